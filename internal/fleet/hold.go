@@ -132,11 +132,11 @@ func (h *Hold) Release(ctx context.Context, amend func(gate.Claim, *gate.Release
 	h.claims = nil
 	g.each(len(claims), func(i int) {
 		c := &claims[i]
-		r := gate.Release{Gate: c.Gate, Lease: c.Lease}
+		r := gate.Release{Gate: c.Gate, Lease: c.Lease, Shares: c.Shares}
 		if c.admitted {
 			amend(c.Claim, &r)
 		}
-		if !c.admitted && !c.stored || r == (gate.Release{Gate: c.Gate}) {
+		if !c.admitted && !c.stored || r.Empty() {
 			return
 		}
 		if c.stored {

@@ -1,6 +1,9 @@
 package gate
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Claim asks to pass a gate.
 type Claim struct {
@@ -11,15 +14,38 @@ type Claim struct {
 	Lease   string
 	Expires Time
 	Slots   int // the most leases that the gate may hold; 0 means any number
+	Shares  []Share
 
 	Requests Charge
 	Tokens   Charge
 }
 
+// Share is a gate's part of some other limit. The leases that count against it
+// are a group, and one lease can be in several. So limits that keep their shares
+// in the same gate are all passed in one write.
+type Share struct {
+	Group string
+	Slots int // the most leases that the group may have here; 0 means any number
+}
+
+// Groups names the groups that the claim's lease joins.
+func (c Claim) Groups() []string {
+	var groups []string
+	for _, share := range c.Shares {
+		groups = append(groups, share.Group)
+	}
+	return groups
+}
+
+// Counted reports whether the claim adds to State.Admitted. One that only takes
+// shares is there for other limits, and is no traffic of the gate's own.
+func (c Claim) Counted() bool { return len(c.Shares) == 0 || c.Requests.Cost > 0 }
+
 // Release ends a claim, and carries what was learned from it for free.
 type Release struct {
-	Gate  ID
-	Lease string
+	Gate   ID
+	Lease  string
+	Shares []Share // the claim's
 
 	// Corrections to what the claim drew. Negative ones give back.
 	Requests time.Duration
@@ -29,11 +55,19 @@ type Release struct {
 	Health  *Health // replaces the gate's; nil keeps it
 }
 
+// Empty reports whether the release would change nothing.
+func (r Release) Empty() bool {
+	return r.Lease == "" && r.Requests == 0 && r.Tokens == 0 && !r.Limited && r.Health == nil
+}
+
 // Refuses reports whether the gate would turn c away at now.
 func (s *State) Refuses(c Claim, now Time) bool {
-	return s.ReadyAt(c) > now ||
-		c.Slots > 0 && s.InFlight(now) >= c.Slots ||
-		s.Control.OnTrial() && (c.Lease == "" || s.Probing(now))
+	return s.ReadyAt(c) > now || s.full(c, now) || s.Control.OnTrial() && (c.Lease == "" || s.Probing(now))
+}
+
+func (s *State) full(c Claim, now Time) bool {
+	full := func(share Share) bool { return share.Slots > 0 && s.InGroup(share.Group, now) >= share.Slots }
+	return full(Share{Slots: c.Slots}) || slices.ContainsFunc(c.Shares, full)
 }
 
 // ReadyAt returns the time before which waiting for a slot is pointless,
@@ -51,23 +85,25 @@ func (s *State) claim(c Claim, now Time) (*State, bool) {
 	}
 	next := s.keep(func(l Lease) bool { return l.Expires > now })
 	if c.Lease != "" {
-		next.Leases = append(next.Leases, Lease{c.Lease, c.Expires})
+		next.Leases = append(next.Leases, Lease{c.Lease, c.Expires, c.Groups()})
 	}
 	if s.Control.OnTrial() {
 		next.Probe = c.Lease
 	}
 	next.Requests = s.Requests.Take(c.Requests.Cost, now)
 	next.Tokens = s.Tokens.Take(c.Tokens.Cost, now)
-	next.Admitted++
+	if c.Counted() {
+		next.Admitted++
+	}
 	return next, true
 }
 
 func (s *State) renew(c Claim) (*State, bool) {
-	if !s.Holds(c.Lease) && c.Slots > 0 && len(s.Leases) >= c.Slots {
+	if !s.Holds(c.Lease) && s.full(c, 0) { // expired leases count here, until someone sweeps them
 		return s, false
 	}
 	next := s.keep(func(l Lease) bool { return l.ID != c.Lease })
-	next.Leases = append(next.Leases, Lease{c.Lease, c.Expires})
+	next.Leases = append(next.Leases, Lease{c.Lease, c.Expires, c.Groups()})
 	return next, true
 }
 

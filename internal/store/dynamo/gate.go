@@ -50,7 +50,17 @@ func (g Gates) Read(ctx context.Context, ids []gate.ID, now gate.Time) ([]*gate.
 // Claim implements gate.Store.
 func (g Gates) Claim(ctx context.Context, c gate.Claim, seen *gate.State, now gate.Time) (*gate.State, bool, error) {
 	for try := range rebuilds {
-		u := claimUpdate(c, seen, now)
+		// Only a lease that had expired when it was seen is known to be dead. One
+		// that merely looks old in an old view was most likely released.
+		dead := seen.Expired(min(seen.AsOf, now))
+		if len(dead) > 0 && len(c.Shares) > 0 { // one write cannot both take from a set and add to it
+			swept, err := g.Sweep(ctx, c.Gate, seen, min(seen.AsOf, now))
+			if err != nil {
+				return nil, false, err
+			}
+			seen, dead = swept, nil
+		}
+		u := claimUpdate(c, seen, dead, now)
 		draw(u, "req", c.Requests, seen.Requests, try > 0, now)
 		draw(u, "tok", c.Tokens, seen.Tokens, try > 0, now)
 
@@ -71,9 +81,11 @@ func (g Gates) Claim(ctx context.Context, c gate.Claim, seen *gate.State, now ga
 }
 
 // claimUpdate is State.Refuses as a condition, but for the buckets.
-func claimUpdate(c gate.Claim, seen *gate.State, now gate.Time) *update {
+func claimUpdate(c gate.Claim, seen *gate.State, dead []gate.Lease, now gate.Time) *update {
 	u := gateUpdate(now)
-	count(u, "adm")
+	if c.Counted() {
+		count(u, "adm")
+	}
 	u.when("attribute_not_exists(shut) OR shut <= %s", num(int64(now)))
 	if c.Lease == "" {
 		u.unrepeatable = true
@@ -82,15 +94,12 @@ func claimUpdate(c gate.Claim, seen *gate.State, now gate.Time) *update {
 		return u
 	}
 
-	// Only a lease that had expired when it was seen is known to be dead. One
-	// that merely looks old in an old view was most likely released.
-	dead := seen.Expired(min(seen.AsOf, now))
 	dropLeases(u, dead)
 	missing := seen.AsOf != 0 && seen.Seq == 0
 	putLease(u, c, missing)
 	u.when("attribute_not_exists(leases.%s)", c.Lease)
-	if c.Slots > 0 && !missing {
-		u.when("size(leases) < %s", num(int64(c.Slots+len(dead))))
+	if !missing {
+		requireRoom(u, c, len(dead))
 	}
 
 	if !seen.Control.OnTrial() {
@@ -115,8 +124,8 @@ func (g Gates) Renew(ctx context.Context, c gate.Claim, now gate.Time) (*gate.St
 	for missing := false; ; missing = !missing {
 		u := gateUpdate(now)
 		putLease(u, c, missing)
-		if c.Slots > 0 && !missing {
-			u.when("attribute_exists(leases.%s) OR size(leases) < %s", c.Lease, num(int64(c.Slots)))
+		if !missing {
+			requireRoom(u, c, 0)
 		}
 		found, applied, err := g.write(ctx, c.Gate, u, now)
 		if err != nil || applied || !missing && found.Seq != 0 {
@@ -149,6 +158,9 @@ func releaseUpdate(r gate.Release, seen *gate.State, now gate.Time) (*update, er
 	} else {
 		u.when("attribute_exists(leases.%s)", r.Lease)
 		u.remove("leases.%s", r.Lease)
+		for _, share := range r.Shares {
+			u.delete(groupPrefix+share.Group, r.Lease)
+		}
 	}
 	correct(u, "req", r.Requests, seen.Requests, now)
 	correct(u, "tok", r.Tokens, seen.Tokens, now)

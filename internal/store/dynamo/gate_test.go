@@ -1,6 +1,7 @@
 package dynamo_test
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -66,5 +67,47 @@ func TestDocumentsConform(t *testing.T) { storetest.Documents(t, clientsOfNewTab
 func TestCreatingATableTwiceIsHarmless(t *testing.T) {
 	if created, err := clientsOfNewTable(t)().CreateTable(t.Context()); created || err != nil {
 		t.Errorf("created = %v, %v", created, err)
+	}
+}
+
+// During an upgrade, the tick of a release that knows no groups can sweep a gate.
+func TestAGroupRecoversFromASweepThatLeftItsMembers(t *testing.T) {
+	gates, now := clientsOfNewTable(t)().Gates(), gate.At(time.Now())
+	c := gate.Claim{Gate: "account", Lease: "dead", Expires: now, Shares: []gate.Share{{Group: "total", Slots: 1}}}
+	seen, _, err := gates.Claim(t.Context(), c, &gate.State{}, now-1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	seen.Leases[0].Groups = nil
+	if _, err := gates.Sweep(t.Context(), c.Gate, seen, now); err != nil {
+		t.Fatal(err)
+	}
+	c.Lease, c.Expires = "next", now+1
+	if s, admitted, err := gates.Claim(t.Context(), c, &gate.State{}, now); err != nil || !admitted || len(s.Leases) != 1 {
+		t.Errorf("admitted = %v, %+v, %v", admitted, s, err)
+	}
+}
+
+func TestAFullAccountGateCostsOneUnitToWrite(t *testing.T) {
+	table := testbed.Dynamo(t)
+	proxy := storeproxy.Start(table.Endpoint)
+	defer proxy.Close()
+	store := dynamo.New(proxy.Config(), table.Name)
+	if _, err := store.CreateTable(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	gates, now := store.Gates(), gate.At(time.Now())
+	rate := gate.Rate{PerSecond: 12.345678, Increases: 1000, Decreases: 100, Since: now, Admitted: 1e6, Limited: 1e4}
+	seen, _, err := gates.Swap(t.Context(), "account/zai", 0, gate.Control{Rate: rate, Models: []string{"glm-4.5-air", "glm-4.7", "glm-5.1"}}, now)
+	proxy.Meter()
+	for i := 0; i < 16 && err == nil; i++ {
+		proxy.Reset()
+		seen, _, err = gates.Claim(t.Context(), gate.Claim{
+			Gate: "account/zai", Lease: fmt.Sprintf("lease%05d", i), Expires: now + 1, Requests: gate.PerMinute(1, 600),
+			Shares: []gate.Share{{Group: "total"}, {Group: "model/zai/" + seen.Control.Models[i%3]}},
+		}, seen, now)
+	}
+	if _, units := proxy.Calls().Units(); err != nil || len(seen.Leases) != 16 || units != 1 {
+		t.Errorf("the last claim cost %v units: %+v, %v", units, seen, err)
 	}
 }

@@ -16,9 +16,10 @@ type item map[string]types.AttributeValue
 
 func key(pk, sk string) item { return item{"pk": str(pk), "sk": str(sk)} }
 
-func str(s string) types.AttributeValue { return &types.AttributeValueMemberS{Value: s} }
-func bin(b []byte) types.AttributeValue { return &types.AttributeValueMemberB{Value: b} }
-func sub(m item) types.AttributeValue   { return &types.AttributeValueMemberM{Value: m} }
+func str(s string) types.AttributeValue    { return &types.AttributeValueMemberS{Value: s} }
+func bin(b []byte) types.AttributeValue    { return &types.AttributeValueMemberB{Value: b} }
+func strs(s []string) types.AttributeValue { return &types.AttributeValueMemberSS{Value: s} }
+func sub(m item) types.AttributeValue      { return &types.AttributeValueMemberM{Value: m} }
 func num(n int64) types.AttributeValue {
 	return &types.AttributeValueMemberN{Value: strconv.FormatInt(n, 10)}
 }
@@ -28,6 +29,13 @@ func (it item) str(name string) string {
 		return v.Value
 	}
 	return ""
+}
+
+func (it item) strs(name string) []string {
+	if v, ok := it[name].(*types.AttributeValueMemberSS); ok {
+		return v.Value
+	}
+	return nil
 }
 
 func (it item) bin(name string) []byte {

@@ -16,7 +16,7 @@ import (
 // types.AttributeValue for a value; both travel as placeholders, so no text of
 // a user's is ever part of an expression.
 type update struct {
-	sets, removes, conditions []string
+	sets, removes, adds, deletes, conditions []string
 
 	names  map[string]string
 	values item
@@ -30,6 +30,16 @@ func (u *update) set(clause string, args ...any) { u.sets = append(u.sets, u.bin
 
 func (u *update) remove(clause string, args ...any) {
 	u.removes = append(u.removes, u.bind(clause, args))
+}
+
+// add and delete change the members of a set. One update cannot do both to the
+// same set, or either twice.
+func (u *update) add(set string, members ...string) {
+	u.adds = append(u.adds, u.bind("%s %s", []any{set, strs(members)}))
+}
+
+func (u *update) delete(set string, members ...string) {
+	u.deletes = append(u.deletes, u.bind("%s %s", []any{set, strs(members)}))
 }
 
 func (u *update) when(clause string, args ...any) {
@@ -56,14 +66,18 @@ func (u *update) bind(clause string, args []any) string {
 	return fmt.Sprintf(clause, placeholders...)
 }
 
+func section(keyword string, clauses []string) string {
+	if len(clauses) == 0 {
+		return ""
+	}
+	return keyword + strings.Join(clauses, ", ")
+}
+
 // apply sends the update, stamping the item's format. It returns the item as
 // it now stands, whether or not the conditions held.
 func (s *Store) apply(ctx context.Context, k item, u *update) (now item, applied bool, err error) {
 	u.set("v = if_not_exists(v, %s)", num(format))
-	expression := "SET " + strings.Join(u.sets, ", ")
-	if len(u.removes) > 0 {
-		expression += " REMOVE " + strings.Join(u.removes, ", ")
-	}
+	expression := section("SET ", u.sets) + section(" REMOVE ", u.removes) + section(" ADD ", u.adds) + section(" DELETE ", u.deletes)
 	in := &dynamodb.UpdateItemInput{
 		TableName:                           s.table,
 		Key:                                 k,
