@@ -28,7 +28,7 @@ type Limit struct {
 type Load struct {
 	InFlight int
 	Waiting  bool
-	Served   int64 // admissions, ever
+	Served   int64 // answers so far; it need only advance while the Limit is Counting
 }
 
 const (
@@ -106,7 +106,7 @@ func (l Limit) Grow(p LimitPolicy, load Load, now Time) Limit {
 	case gap == 0:
 		// In a burst, requests reach the provider in another order than they were
 		// admitted, so a first reading of the edge can be far too low.
-		due := (!l.Firm || load.Served-l.Served >= servedPerProbe) && rested >= ticksPerProbe*p.Interval
+		due := !l.Counting(load.Served) && rested >= ticksPerProbe*p.Interval
 		if l.busy(load) && due || rested >= idleProbe {
 			step = 1
 		}
@@ -121,6 +121,11 @@ func (l Limit) Grow(p LimitPolicy, load Load, now Time) Limit {
 	}
 	l.Proven, l.Window, l.Changed = l.Window, min(l.Window+step, p.Ceiling), now
 	return l
+}
+
+// Counting reports whether the next probe waits for more requests to be served.
+func (l Limit) Counting(served int64) bool {
+	return l.Firm && l.Window == l.Edge-1 && served-l.Served < servedPerProbe
 }
 
 // Recovering reports whether the next few ticks may raise the window.

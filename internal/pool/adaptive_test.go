@@ -176,7 +176,7 @@ func TestACutWindowCountsTheRequestsThatAreStillRunning(t *testing.T) {
 			running = append(running, r.acquire())
 		}
 		running[59].Finish(t.Context(), toldToWait(outcome.RateLimited, time.Millisecond))
-		for _, ticket := range running[:30] { // those on the first shard, which is all that the window now has
+		for _, ticket := range running[:30] { // most of the rest are in shards that the window no longer has
 			ticket.Cancel(t.Context())
 		}
 		r.acquire(impatient)

@@ -2,23 +2,13 @@ package pool
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"sluice/internal/gate"
 )
 
-const (
-	// A view this young is as good as a read.
-	fresh = 10 * time.Millisecond
-	// A gate that keeps a key out of use is never written to, so its view is
-	// refreshed this often alongside other calls. An operator may have reset it.
-	watchInterval = time.Second
-	// The most keys that one such refresh, or one poll, reads.
-	readLimit = 32
-	// How many claims in a row may lose a race before the request joins the queue.
-	claimLimit = 8
-)
+// claimLimit is how many claims in a row may lose a race before the request joins the queue.
+const claimLimit = 8
 
 // admission is one call of Acquire.
 type admission struct {
@@ -65,44 +55,6 @@ func (a *admission) try(ctx context.Context) (*Ticket, *blocked, error) {
 	return nil, &blocked{soonest: now, recheck: never, expected: now, lane: a.lane(a.Targets[0], false)}, nil
 }
 
-// look refreshes the gates that could let the request in.
-func (a *admission) look(ctx context.Context, atTotal bool) error {
-	var keys, shared []gate.ID
-	for _, t := range a.Targets {
-		for _, k := range a.layout.providers[t.Provider.Name].keys {
-			keys = append(keys, k.slots.shards...)
-			if t.Model != "" {
-				shared = append(shared, a.window(a.layout, a.layout.model(k.account, t.modelOn(k)), a.gates.Now()).occupied()...)
-			}
-			if k.account.rated {
-				shared = append(shared, k.account.gate)
-			}
-		}
-	}
-	if atTotal && a.counted() {
-		shared = append(shared, a.layout.total.shards...)
-	}
-	// A view from before the request began may show its caller's last one as running.
-	maxAge := min(fresh, a.gates.Now().Sub(a.began))
-	ids := a.gates.Stale(maxAge, distinct(keys)...)
-	if a.waiter != nil {
-		ids = ids[:min(len(ids), readLimit)]
-	}
-	ids = append(ids, a.gates.Stale(maxAge, distinct(append(shared, a.layout.queue.shards...))...)...)
-	if a.gates.Refresh(ctx, ids) != nil {
-		if a.Config.Store.FailClosed {
-			return storeDown()
-		}
-		a.gates.Isolate(ids...)
-	}
-	return nil
-}
-
-func distinct(ids []gate.ID) []gate.ID {
-	slices.Sort(ids)
-	return slices.Compact(ids)
-}
-
 func storeDown() error { return &Refusal{Reason: StoreDown, RetryAfter: 2 * time.Second} }
 
 // claim takes every gate of a choice in one round trip. It returns no ticket if
@@ -135,36 +87,6 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 		t.Waited = now.Sub(a.began)
 	}
 	return t, nil
-}
-
-// watched returns the gates that bear on a ticket without being claimed, where
-// their views are due a refresh.
-func (a *admission) watched(t *Ticket, now gate.Time) []gate.ID {
-	if !a.gates.Shared() || t.key == nil {
-		return nil
-	}
-	var idle []gate.ID
-	for _, k := range a.layout.keys {
-		view := a.gates.View(k.slots.first())
-		if k != t.key && (view.Control.ShutUntil() > now || k.slots.free(a.gates, now) == 0) {
-			idle = append(idle, k.slots.shards...)
-		}
-	}
-	idle = a.gates.Stale(watchInterval, idle...)
-	ids := idle[:min(len(idle), readLimit)]
-
-	if t.model.gate != "" && !a.leased(a.layout) {
-		ids = append(ids, a.gates.Stale(watchInterval, t.model.gate)...)
-	}
-	if t.model.gate != "" {
-		ids = append(ids, a.gates.Stale(watchInterval, a.window(a.layout, t.model, now).draining...)...)
-	}
-	if a.layout.queue.limit > 0 && a.waiter == nil && t.bounded() {
-		// Waiters fill the first shard first, so the others seldom hold news.
-		ids = append(ids, a.gates.Stale(fresh, a.layout.queue.first())...)
-		ids = append(ids, a.gates.Stale(watchInterval, a.layout.queue.shards[1:]...)...)
-	}
-	return ids
 }
 
 // cutInLine reports whether the slot that a newcomer just took is a waiter's,

@@ -38,7 +38,7 @@ type blocked struct {
 
 // choose decides from this process's view, with no store call.
 func (a *admission) choose(now gate.Time) (choice, *blocked) {
-	if a.counted() && a.layout.total.free(a.gates, now) == 0 {
+	if a.layout.total.free(a.gates, now) == 0 {
 		return choice{}, &blocked{saturated: true, recheck: never, lane: anyLane + anyLane}
 	}
 	if len(a.Tried) > 0 && !a.lastResort {
@@ -49,10 +49,6 @@ func (a *admission) choose(now gate.Time) (choice, *blocked) {
 	}
 	return a.chooseAmong(a.barred, now)
 }
-
-// counted reports whether the request needs a slot of the total. Callers' own
-// credentials come first among the targets, and always do.
-func (a *admission) counted() bool { return a.layout.totalBinds || a.Targets[0].Own }
 
 func (a *admission) chooseAmong(skip func(*key, Target) bool, now gate.Time) (choice, *blocked) {
 	b := blocked{soonest: never, recheck: never, expected: never}
@@ -71,6 +67,11 @@ func (a *admission) chooseAmong(skip func(*key, Target) bool, now gate.Time) (ch
 		o := a.offer(t, ahead, skip, now)
 		if o.room > ahead.n || o.room > 0 && a.passedOver(now) {
 			return choice{i, a.pick(t, o.ready, now)}, nil
+		}
+		if o.tokens > a.Tokens && o.soonest > a.deadline() {
+			// The larger waiter ahead is leaving: it has given up, or it has just taken
+			// its tokens. What it needed is no reason to refuse this request.
+			o = a.offer(t, line{}, skip, now)
 		}
 		b.add(a, t, o, ahead.n, now)
 		worthStaying = worthStaying || now < a.failoverAt() && o.soonestHealthy < a.failoverAt()

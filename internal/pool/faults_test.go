@@ -107,23 +107,8 @@ func TestTickSweepsAndReportsDrift(t *testing.T) {
 		r.cfg.Providers[0].Keys[0].MaxConcurrent = 2
 		tend(r.process(), 0, "over_limit")
 		time.Sleep(31 * time.Second)
-		tend(r.process(), 3, "expired_lease")
+		tend(r.process(), 6, "expired_lease", "expired_lease") // the key's, and the total's
 		tend(r.process(), 0)
-		tend(frozen, 0, "lost_lease")
-	})
-}
-
-func TestGatesThatCannotBindCostNothing(t *testing.T) {
-	inFleet(t, func(t *testing.T, r *rig) {
-		r.provide("p", 2, config.Key{MaxConcurrent: 5, RPM: 600})
-		r.only = r.process()
-		r.attempt(fine)
-		before := r.table.writes.Load()
-		for range 10 {
-			r.attempt(fine)
-		}
-		if writes := r.table.writes.Load() - before; writes != 20 {
-			t.Errorf("10 requests made %d writes, want one to claim and one to release", writes)
-		}
+		tend(frozen, 0, "lost_lease", "lost_lease")
 	})
 }

@@ -18,6 +18,7 @@ const (
 	tableShard  = 30
 	memoryShard = 128
 	queueShard  = 20 // a waiter's lease has a longer id
+	groupShard  = 16 // a lease in an account's gate is listed again in each of its groups
 
 	// openCeiling is where the search for a limit starts when nothing bounds it.
 	openCeiling = 1000
@@ -26,16 +27,13 @@ const (
 // layout is the gates that a configuration calls for.
 type layout struct {
 	cfg       *config.Config
-	perShard  int
+	perShard  int // of a key
+	perGroup  int // of a window, or the total
 	providers map[string]*provider
 	keys      []*key
 	accounts  []*account
 	total     slots
 	queue     slots
-
-	// totalBinds is false when the keys' own limits add up to less than the
-	// total, so that requests can skip its gate.
-	totalBinds bool
 }
 
 type provider struct {
@@ -52,10 +50,13 @@ type key struct {
 	hash     uint64
 }
 
-// account is the keys whose limits the provider counts together.
+// account is the keys whose limits the provider counts together. Its gates hold
+// the slots of its models' windows and a part of the total, so that one write
+// passes both. The first also has its rate.
 type account struct {
 	name   string
-	gate   gate.ID
+	gate   gate.ID   // the first
+	shards []gate.ID // as many as a window can need
 	keys   []*key
 	slots  int            // of all its keys; plenty if one has no limit
 	stated map[string]int // concurrency by model
@@ -63,12 +64,11 @@ type account struct {
 }
 
 func newLayout(cfg *config.Config, shared bool) *layout {
-	l := &layout{cfg: cfg, perShard: memoryShard, providers: map[string]*provider{}}
+	l := &layout{cfg: cfg, perShard: memoryShard, perGroup: memoryShard, providers: map[string]*provider{}}
 	if shared {
-		l.perShard = tableShard
+		l.perShard, l.perGroup = tableShard, groupShard
 	}
 	accounts := map[string]*account{}
-	allSlots := 0
 	for i := range cfg.Providers {
 		p := &cfg.Providers[i]
 		pooled := &provider{lane: laneOf(p.Name)}
@@ -84,20 +84,43 @@ func newLayout(cfg *config.Config, shared bool) *layout {
 				l.accounts = append(l.accounts, k.account)
 			}
 			k.account.add(k, p)
-			allSlots = min(allSlots+cmp.Or(k.MaxConcurrent, plenty), plenty)
 			pooled.keys = append(pooled.keys, k)
-		}
-		// Callers' own credentials count towards the total too, and nothing else bounds them.
-		if p.Type == config.Anthropic && (cfg.Auth.AllowSubscription || !shared) {
-			allSlots = plenty
 		}
 		l.providers[p.Name] = pooled
 		l.keys = append(l.keys, pooled.keys...)
 	}
-	l.total = newSlots("total", cfg.Pool.MaxConcurrent, l.perShard)
-	l.totalBinds = l.total.limit > 0 && allSlots >= l.total.limit
+	l.total = l.spreadTotal()
+	for _, a := range l.accounts {
+		widest := l.ceiling(a, 0)
+		for _, stated := range a.stated {
+			widest = max(widest, l.ceiling(a, stated))
+		}
+		a.shards = newSlots(a.gate, widest, l.perGroup).shards
+	}
 	l.queue = newSlots("queue", cfg.Pool.QueueSize, queueShard)
 	return l
+}
+
+// spreadTotal deals the total's shards out to the accounts' gates. It is counted
+// even while the keys allow less: a reload can add keys at any moment, and
+// nothing else bounds callers' own credentials.
+func (l *layout) spreadTotal() slots {
+	total := newSlots("total", l.cfg.Pool.MaxConcurrent, l.perGroup)
+	total.group = "total"
+	if n := len(l.accounts); n > 0 {
+		for i := range total.shards {
+			total.shards[i] = shardID(l.accounts[i%n].gate, i/n)
+		}
+	}
+	return total
+}
+
+// ceiling returns the most that an account may run on a model with the given stated limit.
+func (l *layout) ceiling(a *account, stated int) int {
+	if ceiling := min(a.slots, cmp.Or(stated, plenty), cmp.Or(l.total.limit, plenty)); ceiling < plenty {
+		return ceiling
+	}
+	return openCeiling
 }
 
 func keyGate(id string) gate.ID { return gate.ID("key/" + id) }
@@ -116,7 +139,8 @@ func (k *key) claim(tokens int64, free bool) gate.Claim {
 	return gate.Claim{Gate: k.slots.first(), Requests: gate.PerMinute(1, k.RPM), Tokens: gate.PerMinute(tokens, k.TPM)}
 }
 
-// model is one model on one account: the unit of adaptive concurrency.
+// model is one model on one account: the unit of adaptive concurrency. Its gate
+// holds the window's size, and its account's gates hold the window's leases.
 type model struct {
 	account *account
 	name    string
@@ -131,11 +155,7 @@ func (l *layout) model(a *account, name string) model {
 	if len(name) > longest {
 		name = fmt.Sprintf("%s~%08x", strings.ToValidUTF8(name[:longest-9], ""), hash(name)>>32)
 	}
-	ceiling := min(a.slots, cmp.Or(a.stated[name], plenty), cmp.Or(l.total.limit, plenty))
-	if ceiling == plenty {
-		ceiling = openCeiling
-	}
-	return model{account: a, name: name, gate: gate.ID("model/" + a.name + "/" + name), ceiling: ceiling}
+	return model{account: a, name: name, gate: gate.ID("model/" + a.name + "/" + name), ceiling: l.ceiling(a, a.stated[name])}
 }
 
 func (l *layout) enforcing() bool { return l.cfg.Concurrency.Enabled && l.cfg.Concurrency.Enforce }

@@ -1,6 +1,8 @@
 package pool
 
 import (
+	"context"
+	"math/rand/v2"
 	"time"
 
 	"sluice/internal/config"
@@ -10,40 +12,60 @@ import (
 // window returns the slots that the adaptive limit allows a model now. They are
 // unlimited unless the limit is enforced.
 func (p *Pool) window(l *layout, m model, now gate.Time) slots {
+	gates := m.account.shards
+	window := slots{shards: gates[:1], perShard: l.perGroup, group: string(m.gate)}
 	if !l.enforcing() {
-		return newSlots(m.gate, 0, l.perShard)
+		return window
 	}
-	limit := p.gates.View(m.gate).Control.Limit
-	window := newSlots(m.gate, limit.Current(m.ceiling, now), l.perShard)
-	if limit.Edge > window.limit {
-		window.draining = newSlots(m.gate, limit.Edge, l.perShard).shards[len(window.shards):]
+	limit := &p.gates.View(m.gate).Control.Limit
+	window.limit = limit.Current(m.ceiling, now)
+	window.shards = gates[:shardCount(window.limit, l.perGroup)]
+	if window.limit == m.ceiling {
+		return window
+	}
+	last := len(window.shards) - 1
+	for shard := last; shard < shardCount(m.ceiling, l.perGroup); shard++ {
+		// One that was seen within its share since the cut stays within it.
+		view := p.gates.View(gates[shard])
+		if view.AsOf > limit.Cut && view.InGroup(window.group, now) <= max(0, window.share(shard)) {
+			continue
+		}
+		if window.overhang = true; shard > last {
+			window.draining = append(window.draining, gates[shard])
+		}
 	}
 	return window
 }
 
-// leased reports whether requests hold leases on their model's gate. On a table
-// that costs two writes, which is too much just to observe.
+// leased reports whether requests hold slots of their model's window. On a table
+// that can cost writes and a read, which is too much just to observe.
 func (p *Pool) leased(l *layout) bool { return l.enforcing() || !p.gates.Shared() }
 
-// load returns a model's traffic, as last seen. Where models hold no leases,
+// load returns a model's traffic, as last seen. Where windows hold no leases,
 // the traffic of the account's keys stands in.
 func (p *Pool) load(l *layout, m model, now gate.Time) gate.Load {
-	var load gate.Load
-	add := func(s slots) {
-		for _, id := range s.shards {
-			view := p.gates.View(id)
-			load.InFlight += view.InFlight(now)
-			load.Served += view.Admitted
-		}
-	}
+	load := gate.Load{Served: p.gates.View(m.gate).Admitted * servedSample}
 	if p.leased(l) {
-		add(p.modelSlots(l, m))
+		load.InFlight = p.window(l, m, now).inFlight(p.gates, now)
 		return load
 	}
 	for _, k := range m.account.keys {
-		add(k.slots)
+		load.InFlight += k.slots.inFlight(p.gates, now)
 	}
 	return load
+}
+
+// servedSample is how many answers each count on a model's gate stands for.
+const servedSample = 4
+
+// countServed counts an answer towards the window's next probe. Requests do not
+// otherwise write to the model's gate, so it takes a sample, and only while a
+// probe is waiting for the count.
+func (p *Pool) countServed(ctx context.Context, m model) {
+	view := p.gates.View(m.gate)
+	if view.Control.Limit.Counting(view.Admitted*servedSample) && rand.N(servedSample) == 0 {
+		_, _ = p.gates.Take(ctx, []gate.Claim{{Gate: m.gate}}, nil) // a lost count only puts the probe off
+	}
 }
 
 // recentLimits is how long a 429 counts in ModelLoad.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -24,13 +24,6 @@ const (
 	anyLane     = "--"
 	tokensSize  = 3 // in base 36
 	tokensUnit  = 64
-)
-
-// A waiter polls with reads, since a refused write is billed like any other.
-const (
-	firstPoll = 15 * time.Millisecond
-	headPoll  = 250 * time.Millisecond // the slowest, for the head of the line
-	lastPoll  = time.Second            // and for anyone
 )
 
 func laneOf(name string) string {
@@ -98,14 +91,20 @@ type waiter struct {
 
 	hold    *fleet.Hold
 	renewAt gate.Time
-	ahead   int
-	poll    time.Duration
+	pace    pacer
 }
+
+// follows reports whether a shard of the queue has a waiter that came before w.
+func (w *waiter) follows(shard *gate.State) bool {
+	return slices.ContainsFunc(shard.Leases, func(l gate.Lease) bool { return l.ID < w.id })
+}
+
+func (a *admission) deadline() gate.Time { return a.began.Add(a.Patience) }
 
 // wait returns nil when it is time to try again, and otherwise why not to.
 func (a *admission) wait(ctx context.Context, b *blocked) error {
 	now := a.gates.Now()
-	deadline := a.began.Add(a.Patience)
+	deadline := a.deadline()
 	switch {
 	case b.saturated && a.waiter == nil && len(a.Tried) == 0:
 		return &Refusal{Reason: Saturated, RetryAfter: time.Second}
@@ -124,7 +123,7 @@ func (a *admission) wait(ctx context.Context, b *blocked) error {
 	}
 
 	w := a.waiter
-	if !a.yielded || b.ahead != w.ahead {
+	if !a.yielded || b.ahead != w.pace.ahead {
 		a.yieldingSince = 0
 	} else if a.yieldingSince == 0 {
 		a.yieldingSince = now
@@ -133,7 +132,11 @@ func (a *admission) wait(ctx context.Context, b *blocked) error {
 		w.hold.Renew(ctx, now.Add(a.Config.Store.LeaseTTL))
 		w.renewAt = now.Add(a.Config.Store.LeaseTTL / 3)
 	}
-	pause := min(deadline, b.recheck, w.renewAt, now.Add(w.nextPoll(b.ahead, a.gates.Shared()))).Sub(now)
+	poll := w.pace.next(b.ahead, now)
+	if !a.gates.Shared() {
+		poll = headPoll // only a fallback, since every freed slot wakes a waiter
+	}
+	pause := min(deadline, b.recheck, w.renewAt, now.Add(poll)).Sub(now)
 	timer := time.NewTimer(max(pause, time.Millisecond))
 	defer timer.Stop()
 	select {
@@ -171,22 +174,6 @@ func (a *admission) retryAfter() time.Duration {
 	return min(max(oldest, time.Second), 30*time.Second)
 }
 
-// nextPoll is quick near the head of a line that moves, and backs off otherwise.
-// In a single process every freed slot wakes a waiter, and polling is a fallback.
-func (w *waiter) nextPoll(ahead int, shared bool) time.Duration {
-	base := firstPoll * time.Duration(1+ahead/2)
-	if ahead != w.ahead || w.poll == 0 {
-		w.poll = base
-	} else {
-		w.poll += w.poll / 8
-	}
-	w.ahead, w.poll = ahead, min(w.poll, max(headPoll, base), lastPoll)
-	if !shared {
-		return headPoll
-	}
-	return w.poll/2 + rand.N(w.poll)
-}
-
 func (a *admission) join(ctx context.Context, lane string) error {
 	queue := a.layout.queue
 	w := &waiter{id: a.arrival() + lane + a.size() + a.gates.NewLease(), lane: lane, wake: make(chan struct{}, 1)}
@@ -196,13 +183,13 @@ func (a *admission) join(ctx context.Context, lane string) error {
 			break
 		}
 		ttl := a.Config.Store.LeaseTTL
-		claim := queue.claim(a.gates, 0, gate.Lease{ID: w.id, Expires: now.Add(ttl)}, now)
+		claim := queue.claim(queue.firstFree(a.gates, now), gate.Lease{ID: w.id, Expires: now.Add(ttl)})
 		hold, err := a.gates.Take(ctx, []gate.Claim{claim}, nil)
 		if err != nil {
 			return storeDown()
 		}
 		if hold != nil {
-			w.hold, w.renewAt, a.waiter = hold, now.Add(ttl/3), w
+			w.hold, w.renewAt, w.pace, a.waiter = hold, now.Add(ttl/3), pacer{since: now}, w
 			a.waiters.add(w)
 			return nil
 		}

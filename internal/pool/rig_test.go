@@ -22,6 +22,7 @@ type table struct {
 	gates  *gate.Memory
 	down   atomic.Bool
 	writes atomic.Int64
+	polls  atomic.Int64 // calls of Read
 }
 
 const tableDelay = 2 * time.Millisecond
@@ -47,6 +48,7 @@ func stamp(s *gate.State, now gate.Time) *gate.State {
 func (tb *table) Read(ctx context.Context, ids []gate.ID, now gate.Time) (states []*gate.State, err error) {
 	_, _, err = tb.do(ctx, now, func() (*gate.State, bool, error) {
 		tb.writes.Add(-1)
+		tb.polls.Add(1)
 		for _, id := range ids {
 			states = append(states, stamp(tb.gates.View(id), now))
 		}

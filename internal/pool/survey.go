@@ -32,7 +32,7 @@ func (p *Pool) Status(ctx context.Context, cfg *config.Config, disabled []string
 		s.Keys = append(s.Keys, status)
 		s.InFlight += status.InFlight
 	}
-	if l.totalBinds {
+	if l.total.limit > 0 {
 		s.InFlight = l.total.inFlight(p.gates, now)
 	}
 	for _, a := range l.accounts {
@@ -115,9 +115,11 @@ func (l *layout) fixedGates() []gate.ID {
 		ids = append(ids, k.slots.shards...)
 	}
 	for _, a := range l.accounts {
-		ids = append(ids, a.gate)
+		if ids = append(ids, a.gate); l.enforcing() {
+			ids = append(ids, a.shards...)
+		}
 	}
-	return ids
+	return distinct(ids)
 }
 
 // models returns those that an account has been asked for, as its gate lists them.
@@ -133,16 +135,8 @@ func (p *Pool) modelGates(l *layout) []gate.ID {
 	var ids []gate.ID
 	for _, a := range l.accounts {
 		for _, m := range p.models(l, a) {
-			ids = append(ids, p.modelSlots(l, m).shards...)
+			ids = append(ids, m.gate)
 		}
 	}
 	return ids
-}
-
-// modelSlots returns every shard that a model's leases can be in.
-func (p *Pool) modelSlots(l *layout, m model) slots {
-	if l.enforcing() {
-		return newSlots(m.gate, m.ceiling, l.perShard)
-	}
-	return newSlots(m.gate, 0, l.perShard)
 }

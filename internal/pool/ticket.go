@@ -47,44 +47,13 @@ type Result struct {
 	Refill   time.Time
 }
 
-// claims lists the gates that the attempt must pass, leaving out any that cannot bind.
-func (t *Ticket) claims(now gate.Time) []gate.Claim {
-	l, g := t.layout, t.pool.gates
-	claims := make([]gate.Claim, 0, 4)
-	if l.total.limit > 0 && (l.totalBinds || t.key == nil) {
-		claims = append(claims, l.total.claim(g, l.total.anyShard(), t.lease, now))
-	}
-	if t.key == nil {
-		return claims
-	}
-
-	draw, slot := t.key.claim(t.tokens, t.free), t.key.slots.claim(g, 0, t.lease, now)
-	if g.View(draw.Gate).Control.OnTrial() { // a probe is known by its lease on the first shard
-		slot = gate.Claim{Gate: draw.Gate, Lease: t.lease.ID, Expires: t.lease.Expires, Slots: t.key.slots.share(0)}
-	}
-	if slot.Gate == draw.Gate {
-		slot.Requests, slot.Tokens = draw.Requests, draw.Tokens
-	} else {
-		claims = append(claims, draw)
-	}
-	claims = append(claims, slot)
-
-	if t.model.gate != "" && t.pool.leased(l) {
-		claims = append(claims, t.pool.window(l, t.model, now).claim(g, 0, t.lease, now))
-	}
-	if acct := t.key.account; acct.rated && !t.free {
-		claims = append(claims, gate.Claim{Gate: acct.gate, Requests: g.View(acct.gate).Control.Rate.Charge(l.ratePolicy())})
-	}
-	return claims
-}
-
 // bounded reports whether the attempt uses up anything that others may wait for.
 func (t *Ticket) bounded() bool {
 	return t.key.MaxConcurrent > 0 || t.key.RPM > 0 || t.key.TPM > 0 || t.key.account.rated || t.layout.enforcing()
 }
 
-// stillAllowed checks the claims against what their replies showed of the
-// model's gate, since they were sized by an older view of its window.
+// stillAllowed checks the claims against the model's gate as it was read
+// alongside them, since they were sized by an older view of its window.
 func (t *Ticket) stillAllowed(ctx context.Context, now gate.Time) bool {
 	if t.model.gate == "" {
 		return true
@@ -97,10 +66,12 @@ func (t *Ticket) stillAllowed(ctx context.Context, now gate.Time) bool {
 		return true
 	}
 	window := t.pool.window(t.layout, t.model, now)
-	_ = g.Refresh(ctx, g.Stale(2*watchInterval, window.draining...)) // only if the cut is news here
+	if window.overhang {
+		_ = g.Refresh(ctx, g.Stale(2*watchInterval, window.occupied()...)) // only if the cut is news here
+	}
 	for shard, id := range window.shards {
-		if s := t.hold.State(id); s != nil {
-			return s.InFlight(now) <= window.share(shard) && (len(window.draining) == 0 || window.inFlight(g, now) <= window.limit)
+		if s := t.hold.State(id); s != nil && s.Joined(t.lease.ID, window.group) {
+			return s.InGroup(window.group, now) <= window.share(shard) && (!window.overhang || window.inFlight(g, now) <= window.limit)
 		}
 	}
 	return false // the window no longer reaches the shard that was claimed
@@ -162,6 +133,9 @@ func (t *Ticket) Finish(ctx context.Context, r Result) {
 		if t.key != nil && t.key.account.rated {
 			t.adjustRate(ctx, r, now)
 		}
+		if t.model.gate != "" && r.Kind == outcome.OK {
+			t.pool.countServed(ctx, t.model)
+		}
 	})
 }
 
@@ -180,7 +154,7 @@ func (t *Ticket) settle(c gate.Claim, release *gate.Release, r Result, now gate.
 	switch {
 	case t.key == nil:
 	case c.Gate == t.key.account.gate:
-		release.Limited = r.Kind == outcome.RateLimited
+		release.Limited = r.Kind == outcome.RateLimited && c.Counted()
 	case c.Gate == t.key.slots.first():
 		release.Tokens = gate.PerMinute(r.Tokens, t.key.TPM).Cost - c.Tokens.Cost
 		// Health is not worth a write of its own, unless something went wrong.
