@@ -20,6 +20,10 @@ const (
 	watching = 45 * time.Second
 )
 
+// Callers arrive over this long. DynamoDB Local starts cold, and unlike the real
+// service it can be brought down by the first calls of 160 processes at once.
+const arriving = 20 * time.Second
+
 // BenchmarkGoodput offers four times the load that a hidden concurrency limit
 // allows. Then it halves the limit, and then doubles it again.
 func BenchmarkGoodput(b *testing.B) {
@@ -92,7 +96,7 @@ func startOverload(b *testing.B, way string, limit int, answer time.Duration) ov
 	// Callers back off as the official SDKs do: from half a second, doubling to eight.
 	for range 4 * limit {
 		wg.Go(func() {
-			for wait := rand.N(answer); pause(ctx, wait-rand.N(wait/4+1)); {
+			for wait := rand.N(arriving); pause(ctx, wait-rand.N(wait/4+1)); {
 				if client.ask(ctx, conversation(0, true)) == nil {
 					wait = 0
 				} else {

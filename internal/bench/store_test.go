@@ -14,17 +14,18 @@ import (
 
 // BenchmarkStoreCost measures what a request with a client key asks of DynamoDB,
 // on warm sandboxes that take requests in turn. The provider has type zai, so
-// each request also passes the adaptive rate.
+// each key has 5 slots, and each request also passes the adaptive rate.
 func BenchmarkStoreCost(b *testing.B) {
-	for _, c := range []struct {
-		keys, slots, sandboxes int
-		mode                   string
-	}{
-		// The keys allow more than the total, so its gate is taken too.
-		{2, 100, 4, "observe_only"}, {2, 100, 32, "observe_only"}, {200, 5, 4, "observe_only"}, {200, 5, 32, "observe_only"},
-		{2, 5, 4, "observe_only"}, {2, 5, 32, "enforce"}, {200, 5, 32, "enforce"},
-	} {
-		b.Run(fmt.Sprintf("%dx%dslots/%dsandboxes/%s", c.keys, c.slots, c.sandboxes, c.mode), func(b *testing.B) {
+	type setup struct {
+		keys, sandboxes int
+		mode            string
+	}
+	var setups []setup
+	for _, mode := range []string{"observe_only", "enforce"} {
+		setups = append(setups, setup{2, 4, mode}, setup{2, 32, mode}, setup{200, 4, mode}, setup{200, 32, mode})
+	}
+	for _, c := range setups {
+		b.Run(fmt.Sprintf("%s/%dkeys/%dsandboxes", c.mode, c.keys, c.sandboxes), func(b *testing.B) {
 			o := sim.Options{Kind: sim.ZAI}
 			for i := range c.keys {
 				o.Keys = append(o.Keys, sim.Key{Secret: fmt.Sprint("bench-provider-key-", i)})
@@ -32,7 +33,7 @@ func BenchmarkStoreCost(b *testing.B) {
 			provider := sim.Start(o)
 			b.Cleanup(provider.Close)
 			s := testbed.Fleet(b, stack.Options{InTurn: true, Document: "adaptive_rate: {initial: 50}\nadaptiveConcurrency: {mode: " + c.mode + "}\nproviders:\n" +
-				provider.Entry("main", fmt.Sprint("max_concurrent: ", c.slots), fmt.Sprint("rpm_limit: ", max(60, 1200/c.keys)))})
+				provider.Entry("main", fmt.Sprint("rpm_limit: ", max(60, 1200/c.keys)))})
 			client := newCaller(b, s.ProxyURL, newCaller(b, s.AdminURL, s.AdminToken).newClientKey(b))
 			noError(b, s.Proxy.Warm(b.Context(), c.sandboxes))
 			ask := func() (began time.Time) {
