@@ -57,5 +57,5 @@ func (t *Ticket) keySlot(now gate.Time) gate.Claim {
 		// The lease only lets operators see the load. It is not worth a larger gate.
 		return gate.Claim{Gate: slots.first()}
 	}
-	return slots.claim(slots.choose(g, 0, now), t.lease)
+	return slots.claim(slots.firstFree(g, now), t.lease)
 }

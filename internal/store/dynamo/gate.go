@@ -177,6 +177,9 @@ func releaseUpdate(r gate.Release, seen *gate.State, now gate.Time) (*update, er
 	return u, nil
 }
 
+// sweepLimit is the most leases that one write drops, since an expression may not pass 4 KB.
+const sweepLimit = 40
+
 // Sweep implements gate.Store.
 func (g Gates) Sweep(ctx context.Context, id gate.ID, seen *gate.State, now gate.Time) (*gate.State, error) {
 	for range rebuilds {
@@ -185,7 +188,7 @@ func (g Gates) Sweep(ctx context.Context, id gate.ID, seen *gate.State, now gate
 			break
 		}
 		u := gateUpdate(now)
-		dropLeases(u, dead)
+		dropLeases(u, dead[:min(len(dead), sweepLimit)])
 		var err error
 		if seen, _, err = g.write(ctx, id, u, now); err != nil {
 			return nil, err

@@ -178,6 +178,16 @@ var gateCases = map[string]func(*testing.T, *gateUser){
 			t.Errorf("gate = %+v", s)
 		}
 	},
+	"a gate recovers from the death of more leases than one write can name": func(t *testing.T, u *gateUser) {
+		for i := range 200 {
+			u.claim(sharing(fmt.Sprint("l", i), 1, fmt.Sprint("g", i)), true)
+		}
+		u.wait(gateTTL)
+		u.claim(sharing("next", 1, "g199"), true)
+		if s := u.read(); len(s.Leases) != 1 {
+			t.Errorf("%d leases are left", len(s.Leases))
+		}
+	},
 	"a claim that only takes shares is not the gate's own traffic": func(t *testing.T, u *gateUser) {
 		u.claim(sharing("guest", 0, "g"), true)
 		own := sharing("own", 0, "g")
