@@ -2,6 +2,7 @@ package logging
 
 import (
 	"bufio"
+	"io"
 	"sync"
 	"time"
 )
@@ -14,6 +15,7 @@ const batchDelay = 20 * time.Millisecond
 // between invocations.
 type batch struct {
 	mu      sync.Mutex
+	to      io.Writer
 	w       *bufio.Writer
 	waiting bool // a timer will flush
 }
@@ -23,7 +25,7 @@ type batch struct {
 func (l *Logger) Batch() (flush func()) {
 	l.out.mu.Lock()
 	defer l.out.mu.Unlock()
-	b := &batch{w: bufio.NewWriterSize(l.out.w, 32<<10)}
+	b := &batch{to: l.out.w, w: bufio.NewWriterSize(l.out.w, 32<<10)}
 	l.out.w = b
 	return b.flush
 }
@@ -32,13 +34,13 @@ func (b *batch) Write(line []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if len(line) > b.w.Available() { // never split a line
-		_ = b.w.Flush() // an error stays, and comes back below
+		b.send()
 	}
 	n, err := b.w.Write(line)
 	if !b.waiting {
 		b.waiting = true
 		time.AfterFunc(batchDelay, b.flush)
-		err = b.w.Flush()
+		b.send()
 	}
 	return n, err
 }
@@ -47,5 +49,13 @@ func (b *batch) flush() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.waiting = false
-	_ = b.w.Flush() // there is nowhere to report a log that cannot be written
+	b.send()
+}
+
+// send drops lines that cannot be written, since there is nowhere to report that.
+// A bufio.Writer would keep the error, and a disk that was once full would end the log.
+func (b *batch) send() {
+	if b.w.Flush() != nil {
+		b.w.Reset(b.to)
+	}
 }

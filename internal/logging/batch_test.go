@@ -1,6 +1,7 @@
 package logging_test
 
 import (
+	"io"
 	"strings"
 	"sync"
 	"testing"
@@ -13,11 +14,15 @@ import (
 type countingWriter struct {
 	mu            sync.Mutex
 	writes, lines int
+	full          bool
 }
 
 func (w *countingWriter) Write(p []byte) (int, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	if w.full {
+		return 0, io.ErrShortWrite
+	}
 	w.writes++
 	w.lines += strings.Count(string(p), "\n")
 	return len(p), nil
@@ -45,5 +50,19 @@ func TestABusyLogIsWrittenInBatchesAndLosesNoLine(t *testing.T) {
 		log.Info("last")
 		flush()
 		expect("at the end", 4, 52)
+	})
+}
+
+func TestTheLogGoesOnAfterAFailedWrite(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := countingWriter{full: true}
+		log := logging.New(&w)
+		flush := log.Batch()
+		log.Info("lost")
+		w.full = false
+		log.Info("kept")
+		if flush(); w.lines != 1 {
+			t.Errorf("%d lines were written, want 1", w.lines)
+		}
 	})
 }
