@@ -3,12 +3,13 @@
 package admin
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"strings"
+
+	"sluice/internal/reply"
 )
 
 // maxBody bounds an admin request. The largest is a routing policy.
@@ -20,30 +21,15 @@ type Route struct {
 	Handler http.HandlerFunc
 }
 
-func writeJSON(w http.ResponseWriter, status int, v any) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(v) // fails only when the caller has gone
-}
-
-// WriteError answers with the admin API's error shape.
-func WriteError(w http.ResponseWriter, status int, message string) {
-	writeJSON(w, status, struct {
-		Error   string `json:"error"`
-		Message string `json:"message"`
-	}{http.StatusText(status), message})
-}
-
 // readBody returns the request's body, or answers for it and reports false.
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, bool) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		WriteError(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the request body is over %d KB", maxBody>>10))
+		reply.Error(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the request body is over %d KB", maxBody>>10))
 		return nil, false
 	}
 	if err != nil {
-		WriteError(w, http.StatusBadRequest, "the request body could not be read: "+err.Error())
+		reply.Error(w, http.StatusBadRequest, "the request body could not be read: "+err.Error())
 		return nil, false
 	}
 	return body, true
@@ -67,9 +53,9 @@ func Handler(routes []Route) http.Handler {
 			}
 		}
 		if w.Header()["Allow"] != nil {
-			WriteError(w, http.StatusMethodNotAllowed, "this route takes "+strings.Join(w.Header()["Allow"], " or "))
+			reply.Error(w, http.StatusMethodNotAllowed, "this route takes "+strings.Join(w.Header()["Allow"], " or "))
 			return
 		}
-		WriteError(w, http.StatusNotFound, "the admin API has no such route; GET /openapi.json lists them")
+		reply.Error(w, http.StatusNotFound, "the admin API has no such route; GET /openapi.json lists them")
 	})
 }

@@ -7,6 +7,7 @@ import (
 
 	"sluice/internal/clientstats"
 	"sluice/internal/config"
+	"sluice/internal/reply"
 	"sluice/internal/tenant"
 )
 
@@ -74,7 +75,7 @@ func (c Clients) list(w http.ResponseWriter, r *http.Request) {
 	for i := range accounts {
 		page.Keys[i] = clientstats.Show(&accounts[i], now)
 	}
-	writeJSON(w, http.StatusOK, page)
+	reply.JSON(w, http.StatusOK, page)
 }
 
 func (c Clients) get(w http.ResponseWriter, r *http.Request) {
@@ -132,15 +133,15 @@ func (c Clients) answer(w http.ResponseWriter, status int, a tenant.Account, val
 	if value != "" {
 		shown.Key = value.Reveal()
 	}
-	writeJSON(w, status, shown)
+	reply.JSON(w, status, shown)
 }
 
 func writeClientError(w http.ResponseWriter, err error) {
 	if bad, ok := errors.AsType[badClientInput](err); ok {
-		WriteError(w, http.StatusBadRequest, bad.Error())
+		reply.Error(w, http.StatusBadRequest, bad.Error())
 	} else if errors.Is(err, tenant.ErrUnknown) {
-		WriteError(w, http.StatusNotFound, "API key not found")
+		reply.Error(w, http.StatusNotFound, "API key not found")
 	} else {
-		WriteError(w, http.StatusServiceUnavailable, "the store failed: "+err.Error())
+		reply.Error(w, http.StatusServiceUnavailable, "the store failed: "+err.Error())
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/pool"
+	"sluice/internal/reply"
 	"sluice/internal/settings"
 )
 
@@ -64,7 +65,7 @@ func (a Controls) onKey(act func(ctx context.Context, id string) error) http.Han
 				}
 			}
 		}
-		WriteError(w, http.StatusNotFound, "no provider key has this id; GET /stats lists them")
+		reply.Error(w, http.StatusNotFound, "no provider key has this id; GET /stats lists them")
 	}
 }
 
@@ -75,7 +76,7 @@ func (a Controls) resetRates(w http.ResponseWriter, r *http.Request) {
 func (a Controls) reload(w http.ResponseWriter, r *http.Request) {
 	asked := time.Now()
 	if err := a.Config.Reload(r.Context()); err != nil {
-		WriteError(w, http.StatusUnprocessableEntity, "the old configuration stays in use: "+err.Error())
+		reply.Error(w, http.StatusUnprocessableEntity, "the old configuration stays in use: "+err.Error())
 		return
 	}
 	_, err := a.Settings.Update(r.Context(), func(s *settings.Settings) error {
@@ -96,9 +97,9 @@ type controlState struct {
 
 func (a Controls) answer(w http.ResponseWriter, err error) {
 	if err != nil {
-		WriteError(w, http.StatusServiceUnavailable, "the change could not be stored: "+err.Error())
+		reply.Error(w, http.StatusServiceUnavailable, "the change could not be stored: "+err.Error())
 		return
 	}
 	cfg, s := a.Config.Current(), a.Settings.Current()
-	writeJSON(w, http.StatusOK, controlState{true, s.Paused, append([]string{}, s.DisabledKeys...), len(cfg.Providers), cfg.KeyCount()})
+	reply.JSON(w, http.StatusOK, controlState{true, s.Paused, append([]string{}, s.DisabledKeys...), len(cfg.Providers), cfg.KeyCount()})
 }

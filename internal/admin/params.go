@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"sluice/internal/reply"
 )
 
 // params reads a query string, and remembers the first thing wrong with it. An
@@ -44,7 +46,7 @@ func (p *params) check(w http.ResponseWriter) bool {
 		}
 	}
 	if p.wrong != "" {
-		WriteError(w, http.StatusBadRequest, p.wrong)
+		reply.Error(w, http.StatusBadRequest, p.wrong)
 	}
 	return p.wrong == ""
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"sluice/internal/replay"
+	"sluice/internal/reply"
 )
 
 // Replay serves the queue of failed requests.
@@ -68,12 +69,12 @@ func (a Replay) replay(w http.ResponseWriter, r *http.Request) {
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields() // a misspelt dryRun must not spend tokens
 	if err := decoder.Decode(&order); err != nil {
-		WriteError(w, http.StatusBadRequest, `the body must be like {"traceId": "…", "dryRun": false}: `+err.Error())
+		reply.Error(w, http.StatusBadRequest, `the body must be like {"traceId": "…", "dryRun": false}: `+err.Error())
 		return
 	}
 	switch {
 	case order.TraceID == "":
-		WriteError(w, http.StatusBadRequest, "traceId is required; GET /replay-queue lists them")
+		reply.Error(w, http.StatusBadRequest, "traceId is required; GET /replay-queue lists them")
 	case order.DryRun:
 		entry, err := a.Queue.Check(r.Context(), order.TraceID)
 		writeReplay(w, replayAnswer{DryRun: true, Success: true, Entry: entry}, err)
@@ -96,12 +97,12 @@ func writeReplay(w http.ResponseWriter, answer any, err error) {
 	_, refused := errors.AsType[*replay.Refusal](err)
 	switch {
 	case err == nil:
-		writeJSON(w, http.StatusOK, answer)
+		reply.JSON(w, http.StatusOK, answer)
 	case errors.Is(err, replay.ErrUnknown):
-		WriteError(w, http.StatusNotFound, err.Error())
+		reply.Error(w, http.StatusNotFound, err.Error())
 	case refused:
-		WriteError(w, http.StatusConflict, err.Error())
+		reply.Error(w, http.StatusConflict, err.Error())
 	default:
-		WriteError(w, http.StatusServiceUnavailable, "the replay queue's store failed: "+err.Error())
+		reply.Error(w, http.StatusServiceUnavailable, "the replay queue's store failed: "+err.Error())
 	}
 }

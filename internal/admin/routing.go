@@ -15,6 +15,7 @@ import (
 	"sluice/internal/affinity"
 	"sluice/internal/config"
 	"sluice/internal/pool"
+	"sluice/internal/reply"
 	"sluice/internal/route"
 	"sluice/internal/settings"
 )
@@ -88,7 +89,7 @@ func (a Routing) get(w http.ResponseWriter, r *http.Request) {
 func (a Routing) loadPolicy(w http.ResponseWriter, r *http.Request) (json.RawMessage, bool) {
 	current, err := a.Settings.Load(r.Context())
 	if err != nil {
-		WriteError(w, http.StatusServiceUnavailable, "the routing policy could not be read: "+err.Error())
+		reply.Error(w, http.StatusServiceUnavailable, "the routing policy could not be read: "+err.Error())
 		return nil, false
 	}
 	return current.ModelRouting, true
@@ -100,7 +101,7 @@ func (a Routing) put(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if err := json.Unmarshal(patch, new(json.RawMessage)); err != nil {
-		WriteError(w, http.StatusBadRequest, "the request body is not JSON: "+err.Error())
+		reply.Error(w, http.StatusBadRequest, "the request body is not JSON: "+err.Error())
 		return
 	}
 	a.change(w, r, func(saved route.Saved) (route.Saved, error) {
@@ -137,9 +138,9 @@ func (a Routing) change(w http.ResponseWriter, r *http.Request, edit func(route.
 		return err
 	})
 	if refusal, ok := errors.AsType[routingRefusal](err); ok {
-		WriteError(w, refusal.status, refusal.Error())
+		reply.Error(w, refusal.status, refusal.Error())
 	} else if err != nil {
-		WriteError(w, http.StatusServiceUnavailable, "the routing policy could not be saved: "+err.Error())
+		reply.Error(w, http.StatusServiceUnavailable, "the routing policy could not be saved: "+err.Error())
 	} else {
 		a.show(w, r, updated.ModelRouting)
 	}
@@ -177,7 +178,7 @@ func (a Routing) show(w http.ResponseWriter, r *http.Request, stored json.RawMes
 		state.Warnings = append(state.Warnings, "load and cooldowns could not be read: "+poolErr.Error())
 	}
 	w.Header().Set("ETag", `"`+strconv.FormatInt(saved.Revision, 10)+`"`)
-	writeJSON(w, http.StatusOK, state)
+	reply.JSON(w, http.StatusOK, state)
 }
 
 // idleSettings describes the parts of a valid policy that can have no effect.

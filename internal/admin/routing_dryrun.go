@@ -9,6 +9,7 @@ import (
 
 	"sluice/internal/affinity"
 	"sluice/internal/dialect"
+	"sluice/internal/reply"
 	"sluice/internal/route"
 )
 
@@ -74,7 +75,7 @@ func (a Routing) dryRun(w http.ResponseWriter, r *http.Request) {
 	decision, err := route.Plan(cfg, rules, in)
 	if refusal, ok := errors.AsType[*dialect.Error](err); ok {
 		result.Refused, result.Reason = refusal.Status, refusal.Message
-		writeJSON(w, http.StatusOK, result)
+		reply.JSON(w, http.StatusOK, result)
 		return
 	}
 	for _, t := range decision.Targets {
@@ -84,13 +85,13 @@ func (a Routing) dryRun(w http.ResponseWriter, r *http.Request) {
 	first := result.Targets[0]
 	result.Provider, result.Model, result.Tier, result.Reason = first.Provider, first.Model, first.Tier, first.Reason
 	result.Strategy, result.Shadow = decision.Strategy, decision.Shadow
-	writeJSON(w, http.StatusOK, result)
+	reply.JSON(w, http.StatusOK, result)
 }
 
 // dryRunInput describes the request to the router, or answers and reports false.
 func (a Routing) dryRunInput(w http.ResponseWriter, r *http.Request) (route.Input, bool) {
 	refuse := func(status int, message string) (route.Input, bool) {
-		WriteError(w, status, message)
+		reply.Error(w, status, message)
 		return route.Input{}, false
 	}
 	query := r.URL.Query()

@@ -9,6 +9,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/pool"
+	"sluice/internal/reply"
 	"sluice/internal/settings"
 	"sluice/internal/stats"
 	"sluice/internal/stats/report"
@@ -78,7 +79,7 @@ func (a Stats) live(w http.ResponseWriter, r *http.Request) {
 	reads.Wait()
 
 	f.Paused, f.StoreErr = a.Settings.Current().Paused, cmp.Or(viewErr, poolErr, tickErr)
-	writeJSON(w, http.StatusOK, f.Stats())
+	reply.JSON(w, http.StatusOK, f.Stats())
 }
 
 func (a Stats) backpressure(w http.ResponseWriter, r *http.Request) {
@@ -122,8 +123,8 @@ func (a Stats) cost(w http.ResponseWriter, r *http.Request) {
 
 func writeStats(w http.ResponseWriter, answer any, err error) {
 	if err != nil {
-		WriteError(w, http.StatusServiceUnavailable, "the statistics could not be read: "+err.Error())
+		reply.Error(w, http.StatusServiceUnavailable, "the statistics could not be read: "+err.Error())
 		return
 	}
-	writeJSON(w, http.StatusOK, answer)
+	reply.JSON(w, http.StatusOK, answer)
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"sluice/internal/reply"
 	"sluice/internal/stats"
 	"sluice/internal/stats/report"
 )
@@ -43,12 +44,12 @@ func (a Stats) searchTraces(w http.ResponseWriter, r *http.Request) {
 func (a Stats) trace(w http.ResponseWriter, r *http.Request) {
 	cfg := a.Config.Current()
 	if !cfg.Stats.Traces {
-		WriteError(w, http.StatusNotFound, "traces are turned off; GLM_TRACE_ENABLED turns them on")
+		reply.Error(w, http.StatusNotFound, "traces are turned off; GLM_TRACE_ENABLED turns them on")
 		return
 	}
 	id, err := ulid.ParseStrict(r.PathValue("id"))
 	if err != nil {
-		WriteError(w, http.StatusNotFound, "that is not a trace id: a response carries its own in x-sluice-request-id")
+		reply.Error(w, http.StatusNotFound, "that is not a trace id: a response carries its own in x-sluice-request-id")
 		return
 	}
 	// The time limit may have been longer when the request ran.
@@ -57,8 +58,8 @@ func (a Stats) trace(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		writeStats(w, nil, err)
 	case record == nil:
-		WriteError(w, http.StatusNotFound, "no trace has this id: its request has not ended yet, or is no longer kept")
+		reply.Error(w, http.StatusNotFound, "no trace has this id: its request has not ended yet, or is no longer kept")
 	default:
-		writeJSON(w, http.StatusOK, report.TraceOf(record))
+		reply.JSON(w, http.StatusOK, report.TraceOf(record))
 	}
 }

@@ -23,11 +23,11 @@ func (d *decoder) checkAuth(auth Auth, section *node) {
 	for _, name := range []string{"api_key", "bearer_secret"} {
 		switch n := section.member(name); {
 		case n == nil:
-		case lacksVariable(n) && auth.guarded():
+		case lacksVariable(n) && auth.Guarded():
 			d.note(n, "is off: %v", n.fault)
 		case lacksVariable(n):
 			d.fail(n, "%v; set it, or remove this field to do without a credential", n.fault)
-		case blank(n) && !auth.guarded():
+		case blank(n) && !auth.Guarded():
 			d.note(n, "is empty: until a client key exists, any local caller can spend the keys")
 		}
 	}

@@ -33,5 +33,5 @@ func (c *Config) Secrets() []string {
 	return slices.DeleteFunc(all, func(s string) bool { return s == "" })
 }
 
-// guarded reports whether callers need a credential from the configuration.
-func (a Auth) guarded() bool { return a.APIKey != "" || a.BearerSecret != "" || a.AccessKey != "" }
+// Guarded reports whether callers need a credential from the configuration.
+func (a Auth) Guarded() bool { return a.APIKey != "" || a.BearerSecret != "" || a.AccessKey != "" }

@@ -160,7 +160,7 @@ func mayReplace(old, next *Loaded, files settling) error {
 			return errUnsettled
 		case old.KeyCount() > 0 && next.KeyCount() == 0:
 			return errors.New("the new configuration has no key; restart if that is meant")
-		case old.Auth.guarded() && !next.Auth.guarded():
+		case old.Auth.Guarded() && !next.Auth.Guarded():
 			return errors.New("the new configuration has neither server.auth.api_key nor bearer_secret, which would let anyone in; restart if that is meant")
 		}
 	}

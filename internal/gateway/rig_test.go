@@ -18,6 +18,7 @@ import (
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
 	"sluice/internal/sim"
+	"sluice/internal/testbed"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -47,31 +48,14 @@ type rig struct {
 	provider *sim.Server
 	cfg      *config.Config
 	client   *http.Client
-	log      *lockedBuffer
+	log      *testbed.Output
 	stop     func()
-}
-
-type lockedBuffer struct {
-	mu sync.Mutex
-	b  bytes.Buffer
-}
-
-func (l *lockedBuffer) Write(p []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.b.Write(p)
-}
-
-func (l *lockedBuffer) String() string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.b.String()
 }
 
 // start serves two keys of one provider, which take turns from keyA on.
 func start(t *testing.T, o sim.Options, tune ...func(*config.Config)) *rig {
 	t.Helper()
-	r := &rig{t: t, provider: sim.Start(o), cfg: config.Default(), log: &lockedBuffer{}}
+	r := &rig{t: t, provider: sim.Start(o), cfg: config.Default(), log: &testbed.Output{}}
 	t.Cleanup(r.provider.Close)
 	p := config.Provider{Name: "p", Type: config.ProviderType(r.provider.Kind()), Weight: 1}
 	if p.Type != config.OpenAI {

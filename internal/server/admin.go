@@ -2,13 +2,13 @@ package server
 
 import (
 	"cmp"
-	"encoding/json"
 	"net/http"
 	"slices"
 	"strings"
 
 	"sluice/internal/clientstats"
 	"sluice/internal/config"
+	"sluice/internal/reply"
 	"sluice/internal/tenant"
 	"sluice/internal/upstream"
 )
@@ -27,10 +27,10 @@ func (s *server) isAdmin(r *http.Request) bool {
 func (s *server) admin(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case s.Admin == nil:
-		writeAdminError(w, http.StatusNotFound, adminElsewhere)
+		reply.Error(w, http.StatusNotFound, adminElsewhere)
 	case !s.isAdmin(r):
 		w.Header().Set("WWW-Authenticate", "Bearer")
-		writeAdminError(w, http.StatusUnauthorized, "send the admin token in x-admin-token, or in Authorization as a bearer token")
+		reply.Error(w, http.StatusUnauthorized, "send the admin token in x-admin-token, or in Authorization as a bearer token")
 	default:
 		s.Admin.ServeHTTP(w, r)
 	}
@@ -39,7 +39,7 @@ func (s *server) admin(w http.ResponseWriter, r *http.Request) {
 // dashboard needs no token: its files hold no data, and ask for one.
 func (s *server) dashboard(w http.ResponseWriter, r *http.Request) {
 	if s.Dashboard == nil {
-		writeAdminError(w, http.StatusNotFound, adminElsewhere)
+		reply.Error(w, http.StatusNotFound, adminElsewhere)
 		return
 	}
 	s.Dashboard.ServeHTTP(w, r)
@@ -56,29 +56,15 @@ func (s *server) stats(w http.ResponseWriter, r *http.Request) {
 		client, err := s.Tenants.AuthenticateFresh(r.Context(), offered[i].Secret.Reveal())
 		if err != nil {
 			denied := clientKeyDenial(err)
-			writeAdminError(w, denied.err.Status, denied.err.Message)
+			reply.Error(w, denied.err.Status, denied.err.Message)
 			return
 		}
 		clientstats.Serve(w, r, s.Tenants, client)
 		return
 	}
 	if s.Admin == nil && !s.isAdmin(r) {
-		writeAdminError(w, http.StatusUnauthorized, "send a client key to see its usage; the whole gateway's is at the stack's AdminUrl output")
+		reply.Error(w, http.StatusUnauthorized, "send a client key to see its usage; the whole gateway's is at the stack's AdminUrl output")
 		return
 	}
 	s.admin(w, r)
-}
-
-func writeAdminError(w http.ResponseWriter, status int, message string) {
-	writeJSON(w, status, struct {
-		Error   string `json:"error"`
-		Message string `json:"message"`
-	}{http.StatusText(status), message})
-}
-
-func writeJSON(w http.ResponseWriter, status int, v any) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(v) // fails only when the caller has gone
 }

@@ -8,6 +8,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/pool"
 	"sluice/internal/relay"
+	"sluice/internal/reply"
 )
 
 // healthMaxAge keeps /health, which anyone may call, from costing a read each time.
@@ -80,7 +81,7 @@ func (s *server) health(w http.ResponseWriter, r *http.Request) {
 			})
 		}
 	}
-	writeJSON(w, code, h)
+	reply.JSON(w, code, h)
 }
 
 // PassesThrough reports whether a configuration is of use without any pooled key,

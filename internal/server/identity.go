@@ -129,7 +129,7 @@ func ownCredential(cfg *config.Config, offered []upstream.Credential) upstream.C
 // openMode reports whether any local caller may spend the pooled keys. If the
 // store cannot say, the answer is an error and never yes.
 func (s *server) openMode(ctx context.Context, cfg *config.Config) (bool, error) {
-	if !s.Loopback || cfg.Auth.APIKey != "" || cfg.Auth.BearerSecret != "" || cfg.Auth.AccessKey != "" {
+	if !s.Loopback || cfg.Auth.Guarded() {
 		return false, nil
 	}
 	exists, err := s.Tenants.Exists(ctx)

@@ -16,6 +16,7 @@ import (
 	"sluice/internal/guide"
 	"sluice/internal/pool"
 	"sluice/internal/relay"
+	"sluice/internal/reply"
 	"sluice/internal/tenant"
 )
 
@@ -112,7 +113,7 @@ func (s *server) other(w http.ResponseWriter, r *http.Request) {
 	case IsAdminPath(r.URL.Path):
 		s.admin(w, r)
 	case !s.Clients:
-		writeAdminError(w, http.StatusNotFound, "this URL serves only the dashboard and the admin API; clients use the stack's ProxyUrl output")
+		reply.Error(w, http.StatusNotFound, "this URL serves only the dashboard and the admin API; clients use the stack's ProxyUrl output")
 	case r.Method == http.MethodOptions:
 		s.preflight(w, r)
 	default:

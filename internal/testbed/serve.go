@@ -1,12 +1,10 @@
 package testbed
 
 import (
-	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"sync"
 	"testing"
 	"time"
 )
@@ -18,7 +16,7 @@ type Process struct {
 
 	cmd    *exec.Cmd
 	exited chan struct{}
-	output output
+	output Output
 }
 
 // AdminToken is the admin token of a process that Serve starts.
@@ -85,11 +83,7 @@ func (p *Process) Await(t testing.TB, pattern *regexp.Regexp) []string {
 }
 
 // Output returns all that the process has printed.
-func (p *Process) Output() string {
-	p.output.mu.Lock()
-	defer p.output.mu.Unlock()
-	return p.output.text.String()
-}
+func (p *Process) Output() string { return p.output.String() }
 
 // Signal sends the process a signal, unless it has ended.
 func (p *Process) Signal(signal os.Signal) { _ = p.cmd.Process.Signal(signal) }
@@ -108,15 +102,4 @@ func (p *Process) stop() {
 	p.Signal(os.Interrupt)
 	defer time.AfterFunc(3*time.Second, func() { p.Signal(os.Kill) }).Stop()
 	p.Wait()
-}
-
-type output struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (o *output) Write(p []byte) (int, error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return o.text.Write(p)
 }

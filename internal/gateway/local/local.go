@@ -115,9 +115,8 @@ func Serve(ctx context.Context, o Options) (err error) {
 }
 
 func hasCallerKeys(ctx context.Context, g *gateway.Gateway) bool {
-	auth := g.Config.Current().Auth
 	clients, err := g.Tenants.Exists(ctx)
-	return clients || err != nil || auth.APIKey+auth.BearerSecret+auth.AccessKey != ""
+	return clients || err != nil || g.Config.Current().Auth.Guarded()
 }
 
 func warnOfExposure(g *gateway.Gateway, keyless bool) {
