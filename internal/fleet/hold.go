@@ -13,7 +13,8 @@ type Hold struct {
 	gates  *Gates
 	claims []held
 
-	// Degraded means that some claim was judged by this process's view alone.
+	// Degraded means that some claim was judged by this process's view alone, or
+	// that the watched gates could not be read.
 	Degraded bool
 }
 
@@ -30,15 +31,16 @@ type held struct {
 // error only if the store is unavailable and set to fail closed.
 func (g *Gates) Take(ctx context.Context, claims []gate.Claim, watch []gate.ID) (*Hold, error) {
 	h := &Hold{gates: g, claims: make([]held, len(claims))}
+	var unread error
 	g.each(len(claims)+1, func(i int) {
 		if i == len(claims) {
 			g.repay(ctx)
-			_ = g.Refresh(ctx, watch) // without it the last view serves
+			unread = g.Refresh(ctx, watch)
 			return
 		}
 		h.claims[i] = g.claim(ctx, claims[i])
 	})
-	h.Degraded = slices.ContainsFunc(h.claims, func(c held) bool { return c.unanswered })
+	h.Degraded = unread != nil || slices.ContainsFunc(h.claims, func(c held) bool { return c.unanswered })
 	if h.Degraded && g.remote.Settings().FailClosed {
 		h.Cancel(ctx)
 		return nil, ErrUnavailable

@@ -124,8 +124,9 @@ func (l Limit) Grow(p LimitPolicy, load Load, now Time) Limit {
 }
 
 // Counting reports whether the next probe waits for more requests to be served.
+// A count that has gone back, as it does when its gate expires, holds nothing up.
 func (l Limit) Counting(served int64) bool {
-	return l.Firm && l.Window == l.Edge-1 && served-l.Served < servedPerProbe
+	return l.Firm && l.Window == l.Edge-1 && served >= l.Served && served-l.Served < servedPerProbe
 }
 
 // Recovering reports whether the next few ticks may raise the window.

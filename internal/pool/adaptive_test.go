@@ -183,3 +183,19 @@ func TestACutWindowCountsTheRequestsThatAreStillRunning(t *testing.T) {
 		r.refused(pool.QueueTimeout, impatient)
 	})
 }
+
+func TestTheEdgeCountsRequestsInShardsThatTheProcessHasNotSeen(t *testing.T) {
+	inFleet(t, func(t *testing.T, r *rig) {
+		r.cfg.Concurrency.Enforce = true
+		r.provide("p", 6, config.Key{MaxConcurrent: 5})
+		r.only = r.process() // which spreads its requests over both shards
+		for range 24 {
+			r.acquire()
+		}
+		r.only = nil
+		r.attempt(ended(outcome.RateLimited))
+		if l := r.status().Limits[0]; l.Edge != 25 {
+			t.Errorf("limit = %+v", l)
+		}
+	})
+}

@@ -18,6 +18,7 @@ type admission struct {
 	began  gate.Time
 
 	lastResort bool // keys that failed this request are acceptable again
+	doubting   bool // a refusal is put off for one more look
 	impatient  bool // no provider is worth waiting for while another has room
 
 	waiter        *waiter // nil until it joins the queue
@@ -27,7 +28,7 @@ type admission struct {
 
 // try admits the request if that needs no waiting.
 func (a *admission) try(ctx context.Context) (*Ticket, *blocked, error) {
-	looked := false
+	looked, sawTotal := false, false
 	for lost := range claimLimit {
 		if err := ctx.Err(); err != nil {
 			return nil, nil, err
@@ -35,19 +36,19 @@ func (a *admission) try(ctx context.Context) (*Ticket, *blocked, error) {
 		a.yielded = false
 		c, b := a.choose(a.gates.Now())
 		if b == nil {
-			if ticket, err := a.claim(ctx, c); ticket != nil || err != nil {
+			if ticket, err := a.claim(ctx, c, lost > 0); ticket != nil || err != nil {
 				return ticket, nil, err
 			}
 			if lost != 1 {
 				continue
 			}
-		} else if looked || !a.gates.Shared() {
+		} else if !a.gates.Shared() || looked && (sawTotal || !b.saturated) {
 			return nil, b, nil
 		}
 		// Nothing seems free, or two claims in a row were refused: either way the
 		// view may be out of date, and a read is cheaper than a wrong answer.
-		looked = b != nil
-		if err := a.look(ctx, b == nil || b.saturated); err != nil {
+		looked, sawTotal = b != nil, b == nil || b.saturated
+		if err := a.look(ctx, sawTotal); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -59,7 +60,7 @@ func storeDown() error { return &Refusal{Reason: StoreDown, RetryAfter: 2 * time
 
 // claim takes every gate of a choice in one round trip. It returns no ticket if
 // the view turns out to have been too hopeful.
-func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
+func (a *admission) claim(ctx context.Context, c choice, again bool) (*Ticket, error) {
 	now := a.gates.Now()
 	t := &Ticket{Target: c.target, pool: a.Pool, layout: a.layout, key: c.key, tokens: a.Tokens, free: a.Free, penalty: a.Penalty, began: now}
 	t.lease = gate.Lease{ID: a.gates.NewLease(), Expires: now.Add(a.Config.Store.LeaseTTL)}
@@ -68,7 +69,7 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 		t.model = a.layout.model(c.key.account, target.modelOn(c.key))
 	}
 
-	hold, err := a.gates.Take(ctx, t.claims(now), a.watched(t, now))
+	hold, err := a.gates.Take(ctx, t.claims(again, now), a.watched(t, now))
 	if err != nil {
 		return nil, storeDown()
 	}

@@ -16,7 +16,7 @@ const (
 
 	// overdue is how long a waiter leaves a free slot to those ahead of it. They
 	// may be frozen or dead, and their leases last much longer than this.
-	overdue = 1500 * time.Millisecond
+	overdue = longestSleep
 )
 
 // choice is a target and a key to claim. The key is nil for a caller's own credential.
@@ -27,18 +27,19 @@ type choice struct {
 
 // blocked says why nothing can be claimed now.
 type blocked struct {
-	saturated bool      // the total concurrency is used up
-	soonest   gate.Time // at or before now if a freed slot would do
-	recheck   gate.Time // when the answer may change with no slot freed
-	expected  gate.Time
-	limited   bool
-	lane      string
-	ahead     int // waiters that go first
+	saturated    bool      // the total concurrency is used up
+	soonest      gate.Time // at or before now if a freed slot would do
+	recheck      gate.Time // when the answer may change with no slot freed
+	expected     gate.Time
+	limited      bool
+	lane         string
+	ahead        int  // waiters that go first
+	behindLarger bool // soonest allows for the tokens of one of them
 }
 
 // choose decides from this process's view, with no store call.
 func (a *admission) choose(now gate.Time) (choice, *blocked) {
-	if a.layout.total.free(a.gates, now) == 0 {
+	if a.layout.total.full(a.gates, now) {
 		return choice{}, &blocked{saturated: true, recheck: never, lane: anyLane + anyLane}
 	}
 	if len(a.Tried) > 0 && !a.lastResort {
@@ -68,11 +69,6 @@ func (a *admission) chooseAmong(skip func(*key, Target) bool, now gate.Time) (ch
 		if o.room > ahead.n || o.room > 0 && a.passedOver(now) {
 			return choice{i, a.pick(t, o.ready, now)}, nil
 		}
-		if o.tokens > a.Tokens && o.soonest > a.deadline() {
-			// The larger waiter ahead is leaving: it has given up, or it has just taken
-			// its tokens. What it needed is no reason to refuse this request.
-			o = a.offer(t, line{}, skip, now)
-		}
 		b.add(a, t, o, ahead.n, now)
 		worthStaying = worthStaying || now < a.failoverAt() && o.soonestHealthy < a.failoverAt()
 	}
@@ -90,6 +86,7 @@ func (b *blocked) add(a *admission, t Target, o offer, ahead int, now gate.Time)
 	if o.expected < b.expected {
 		b.expected, b.limited = o.expected, o.limited
 	}
+	b.behindLarger = b.behindLarger || o.tokens > a.Tokens
 	if o.room > 0 {
 		a.yielded = true
 	}

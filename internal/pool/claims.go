@@ -9,7 +9,8 @@ import (
 // claims is what an attempt asks of the gates, with one claim for each gate.
 type claims []gate.Claim
 
-// with adds c, as part of the claim on its gate if there is one already.
+// with adds c. If its gate has a claim already, that one keeps its charges and
+// takes on c's slot, so a gate's charges must be added first.
 func (cs claims) with(c gate.Claim) claims {
 	i := slices.IndexFunc(cs, func(have gate.Claim) bool { return have.Gate == c.Gate })
 	if i < 0 {
@@ -22,39 +23,49 @@ func (cs claims) with(c gate.Claim) claims {
 
 // claims lists the gates that the attempt must pass. With room to spare they are
 // two: the key's, and one of the account's for the rate, the window and the total.
-func (t *Ticket) claims(now gate.Time) claims {
+func (t *Ticket) claims(again bool, now gate.Time) claims {
 	l, g := t.layout, t.pool.gates
-	cs := make(claims, 0, 2)
+	cs := make(claims, 0, 3)
 	var home gate.ID // where a slot of the total would cost least
 	if t.key != nil {
-		cs = cs.with(t.key.claim(t.tokens, t.free)).with(t.keySlot(now))
 		acct := t.key.account
-		if home = acct.gate; acct.rated && !t.free {
+		cs, home = cs.with(t.key.claim(t.tokens, t.free)).with(t.keySlot(now)), acct.gate
+		if acct.rated && !t.free {
 			cs = cs.with(gate.Claim{Gate: acct.gate, Requests: g.View(acct.gate).Control.Rate.Charge(l.ratePolicy())})
 		}
 	}
-	if t.model.gate != "" && t.pool.leased(l) {
-		window := t.pool.window(l, t.model, now)
-		slot := window.claim(window.choose(g, 0, now), t.lease)
+	if slot, needed := t.windowSlot(again, now); needed {
 		cs, home = cs.with(slot), slot.Gate
 	}
 	if l.total.limit > 0 {
-		shard := slices.Index(l.total.shards, home)
-		if shard < 0 || !l.total.roomy(g, shard, now) {
-			shard = l.total.choose(g, l.total.anyShard(), now)
-		}
-		cs = cs.with(l.total.claim(shard, t.lease))
+		cs = cs.with(l.total.claim(g, home, t.lease, now))
 	}
 	return cs
 }
 
+// windowSlot prefers the first shard, which has the rate. A request that is trying
+// again may be one of a crowd, which would move from shard to shard together.
+func (t *Ticket) windowSlot(again bool, now gate.Time) (_ gate.Claim, needed bool) {
+	if t.model.gate == "" || !t.pool.leased(t.layout) {
+		return gate.Claim{}, false
+	}
+	g, window := t.pool.gates, t.pool.window(t.layout, t.model, now)
+	if window.limit == 0 {
+		return window.claim(0, t.lease), window.worthShowing(g, now)
+	}
+	from := 0
+	if again {
+		from = window.anyShard()
+	}
+	return window.claim(window.choose(g, from, now), t.lease), true
+}
+
 func (t *Ticket) keySlot(now gate.Time) gate.Claim {
 	g, slots := t.pool.gates, t.key.slots
-	switch view := g.View(slots.first()); {
-	case view.Control.OnTrial(): // a probe is known by its lease on the first shard
+	switch {
+	case g.View(slots.first()).Control.OnTrial(): // a probe is known by its lease on the first shard
 		return slots.claim(0, t.lease)
-	case slots.limit == 0 && view.InFlight(now) >= slots.perShard:
-		// The lease only lets operators see the load. It is not worth a larger gate.
+	case slots.limit == 0 && !slots.worthShowing(g, now):
 		return gate.Claim{Gate: slots.first()}
 	}
 	return slots.claim(slots.firstFree(g, now), t.lease)

@@ -82,8 +82,37 @@ func TestFailingClosedRefusesWhileTheStoreIsDown(t *testing.T) {
 	})
 }
 
+func TestFailingClosedRefusesWhileTheWindowCannotBeRead(t *testing.T) {
+	inFleet(t, func(_ *testing.T, r *rig) {
+		r.cfg.Concurrency.Enforce, r.cfg.Store.FailClosed = true, true
+		r.provide("p", 1, config.Key{})
+		r.table.unreadable.Store(true)
+		r.refused(pool.StoreDown)
+	})
+}
+
+func TestRequestsAdmittedInAnOutageAreCountedAfterIt(t *testing.T) {
+	inFleet(t, func(t *testing.T, r *rig) {
+		r.provide("p", 1, config.Key{})
+		r.table.down.Store(true)
+		var running []*pool.Ticket
+		for range 40 {
+			running = append(running, r.acquire())
+		}
+		r.table.down.Store(false)
+		time.Sleep(3 * time.Second)
+		for _, ticket := range running {
+			ticket.Renew(t.Context())
+		}
+		if n := r.status().InFlight; n != 40 {
+			t.Errorf("%d of 40 are counted", n)
+		}
+	})
+}
+
 func TestTickSweepsAndReportsDrift(t *testing.T) {
 	inFleet(t, func(t *testing.T, r *rig) {
+		r.cfg.Pool.MaxConcurrent = 0
 		r.provide("p", 1, config.Key{MaxConcurrent: 3})
 		tend := func(p *pool.Pool, swept int, reasons ...string) {
 			t.Helper()
@@ -107,8 +136,8 @@ func TestTickSweepsAndReportsDrift(t *testing.T) {
 		r.cfg.Providers[0].Keys[0].MaxConcurrent = 2
 		tend(r.process(), 0, "over_limit")
 		time.Sleep(31 * time.Second)
-		tend(r.process(), 6, "expired_lease", "expired_lease") // the key's, and the total's
+		tend(r.process(), 3, "expired_lease")
 		tend(r.process(), 0)
-		tend(frozen, 0, "lost_lease", "lost_lease")
+		tend(frozen, 0, "lost_lease")
 	})
 }

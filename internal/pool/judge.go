@@ -58,6 +58,9 @@ func (t *Ticket) judge(ctx context.Context, r Result, now gate.Time) {
 	if t.model.gate == "" {
 		return
 	}
+	if r.Kind == outcome.RateLimited && t.layout.enforcing() {
+		t.recount(ctx, now)
+	}
 	if r.Kind == outcome.RateLimited || r.Kind == outcome.Overloaded {
 		_ = g.Change(ctx, t.model.gate, func(s *gate.State) gate.Control { return t.judgeModel(s.Control, r, now) })
 	}
@@ -71,6 +74,16 @@ func (t *Ticket) judge(ctx context.Context, r Result, now gate.Time) {
 	}
 	if r.Kind == outcome.OK || r.Kind == outcome.RateLimited {
 		t.track(ctx, r.Kind == outcome.RateLimited)
+	}
+}
+
+// recount reads the window's other shards before a cut. At admission only the
+// claimed one was seen, and a load that is too low would mark the wrong edge.
+func (t *Ticket) recount(ctx context.Context, now gate.Time) {
+	g, window := t.pool.gates, t.pool.window(t.layout, t.model, now)
+	if shards := window.occupied(); len(shards) > 1 && t.began > g.View(t.model.gate).Control.Limit.Cut {
+		_ = g.Refresh(ctx, shards) // else the last view serves
+		t.load.InFlight = max(t.load.InFlight, window.inFlight(g, now))
 	}
 }
 

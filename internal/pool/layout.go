@@ -27,12 +27,12 @@ const (
 // layout is the gates that a configuration calls for.
 type layout struct {
 	cfg       *config.Config
-	perShard  int // of a key
-	perGroup  int // of a window, or the total
+	perShard  int // of a limit with gates of its own
+	perGroup  int // of a limit in an account's gates
 	providers map[string]*provider
 	keys      []*key
 	accounts  []*account
-	total     slots
+	total     total
 	queue     slots
 }
 
@@ -51,7 +51,7 @@ type key struct {
 }
 
 // account is the keys whose limits the provider counts together. Its gates hold
-// the slots of its models' windows and a part of the total, so that one write
+// the slots of its models' windows and a loan from the total, so that one write
 // passes both. The first also has its rate.
 type account struct {
 	name   string
@@ -79,7 +79,7 @@ func newLayout(cfg *config.Config, shared bool) *layout {
 			k := &key{Key: &p.Keys[j], provider: p.Name, hash: hash(p.Keys[j].ID)}
 			k.slots = newSlots(keyGate(k.ID), k.MaxConcurrent, l.perShard)
 			if k.account = accounts[k.Account]; k.account == nil {
-				k.account = &account{name: k.Account, gate: gate.ID("account/" + k.Account), stated: p.ModelLimits}
+				k.account = &account{name: k.Account, gate: accountGates(k.Account, 1)[0], stated: p.ModelLimits}
 				accounts[k.Account] = k.account
 				l.accounts = append(l.accounts, k.account)
 			}
@@ -89,30 +89,16 @@ func newLayout(cfg *config.Config, shared bool) *layout {
 		l.providers[p.Name] = pooled
 		l.keys = append(l.keys, pooled.keys...)
 	}
-	l.total = l.spreadTotal()
+	l.total = newTotal(l, shared)
 	for _, a := range l.accounts {
 		widest := l.ceiling(a, 0)
 		for _, stated := range a.stated {
 			widest = max(widest, l.ceiling(a, stated))
 		}
-		a.shards = newSlots(a.gate, widest, l.perGroup).shards
+		a.shards = accountGates(a.name, shardCount(widest, l.perGroup))
 	}
 	l.queue = newSlots("queue", cfg.Pool.QueueSize, queueShard)
 	return l
-}
-
-// spreadTotal deals the total's shards out to the accounts' gates. It is counted
-// even while the keys allow less: a reload can add keys at any moment, and
-// nothing else bounds callers' own credentials.
-func (l *layout) spreadTotal() slots {
-	total := newSlots("total", l.cfg.Pool.MaxConcurrent, l.perGroup)
-	total.group = "total"
-	if n := len(l.accounts); n > 0 {
-		for i := range total.shards {
-			total.shards[i] = shardID(l.accounts[i%n].gate, i/n)
-		}
-	}
-	return total
 }
 
 // ceiling returns the most that an account may run on a model with the given stated limit.
@@ -124,6 +110,16 @@ func (l *layout) ceiling(a *account, stated int) int {
 }
 
 func keyGate(id string) gate.ID { return gate.ID("key/" + id) }
+
+// accountGates names an account's first n gates. The number goes before the name,
+// which is the operator's and may itself end in one.
+func accountGates(name string, n int) []gate.ID {
+	ids := make([]gate.ID, n)
+	for i := range ids {
+		ids[i] = shardID("account", i) + gate.ID("/"+name)
+	}
+	return ids
+}
 
 func (a *account) add(k *key, p *config.Provider) {
 	a.keys = append(a.keys, k)

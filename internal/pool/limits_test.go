@@ -1,6 +1,7 @@
 package pool_test
 
 import (
+	"context"
 	"slices"
 	"sync"
 	"testing"
@@ -44,6 +45,28 @@ func TestTotalConcurrencyRefusesAtOnce(t *testing.T) {
 		r.acquire(func(w *pool.Want) { w.Targets[0].Own = true })
 		r.takes(0, func() { r.refused(pool.Saturated) })
 	})
+}
+
+func TestAReloadThatAddsAnAccountMovesOnlyWhatTheTotalHasLent(t *testing.T) {
+	for _, total := range []int{10, 200} {
+		inBothHomes(t, func(t *testing.T, r *rig) {
+			r.cfg.Pool.MaxConcurrent = total
+			r.provide("old", 1, config.Key{})
+			if n := r.fill(); n != total {
+				t.Fatalf("admitted %d of %d", n, total)
+			}
+			r.cfg = new(*r.cfg)
+			r.provide("new", 1, config.Key{})
+			slices.Reverse(r.cfg.Providers)
+			allowed := 0
+			if r.table != nil && total == 200 {
+				allowed = total / 3
+			}
+			if n := r.fill(); n > allowed {
+				t.Errorf("admitted %d more than %d", n, total)
+			}
+		})
+	}
 }
 
 func TestRequestsBeyondTheBurstAreSpacedOut(t *testing.T) {
@@ -190,6 +213,54 @@ func TestSmallRequestsCannotStarveALargeOneOfTokens(t *testing.T) {
 		}
 		wg.Wait()
 	})
+}
+
+func TestARequestThatCannotOutwaitALargerOneIsToldSoAtOnce(t *testing.T) {
+	inBothHomes(t, func(t *testing.T, r *rig) {
+		r.provide("p", 1, config.Key{TPM: 60_000})
+		r.acquire(func(w *pool.Want) { w.Tokens = 60_000 })
+		var wg sync.WaitGroup
+		wg.Go(func() { r.acquire(func(w *pool.Want) { w.Tokens = 25_000 }) })
+		time.Sleep(time.Second)
+		r.takes(0, func() {
+			wait := r.refused(pool.RateLimited, func(w *pool.Want) { w.Tokens, w.Patience = 100, 10*time.Second })
+			if wait.Round(time.Second) != 24*time.Second {
+				t.Errorf("told to wait %v", wait)
+			}
+		})
+		wg.Wait()
+	})
+}
+
+func TestAWaiterThatSleepsFarBackIsNotOvertaken(t *testing.T) {
+	for range 10 { // its sleeps are random
+		inFleet(t, func(t *testing.T, r *rig) {
+			r.provide("p", 1, config.Key{MaxConcurrent: 1})
+			running := r.acquire()
+			var wg sync.WaitGroup
+			crowd, disperse := context.WithCancel(t.Context())
+			for range 45 {
+				wg.Go(func() { _, _ = r.process().Acquire(crowd, r.want()) })
+				time.Sleep(10 * time.Millisecond)
+			}
+			served := make(chan string, 2)
+			ask := func(who string) {
+				ticket := r.acquire()
+				served <- who
+				ticket.Finish(t.Context(), fine)
+			}
+			wg.Go(func() { ask("waiter") })
+			time.Sleep(8 * time.Second)
+			disperse()
+			wg.Go(func() { ask("newcomer") })
+			time.Sleep(30 * time.Millisecond)
+			running.Finish(t.Context(), fine)
+			if first := <-served; first != "waiter" {
+				t.Errorf("the %s went first", first)
+			}
+			wg.Wait()
+		})
+	}
 }
 
 func TestCallersOwnCredentialsAreBoundByTheTotalAlone(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/fleet"
 	"sluice/internal/gate"
 )
 
@@ -18,51 +19,57 @@ const (
 	readLimit = 32
 )
 
+// sought is gates that a look should read: some unless they were only just seen,
+// and others, which are not holding the request up, now and then.
+type sought struct{ urgent, casual []gate.ID }
+
+func (s *sought) add(urgent bool, ids ...gate.ID) {
+	if urgent {
+		s.urgent = append(s.urgent, ids...)
+	} else {
+		s.casual = append(s.casual, ids...)
+	}
+}
+
+func (s *sought) due(g *fleet.Gates, maxAge time.Duration) []gate.ID {
+	return append(g.Stale(maxAge, distinct(s.urgent)...), g.Stale(watchInterval, distinct(s.casual)...)...)
+}
+
 // look refreshes the gates that could let the request in.
 func (a *admission) look(ctx context.Context, atTotal bool) error {
-	now := a.gates.Now()
-	// A view from before the request began may show its caller's last one as running.
-	maxAge := min(fresh, now.Sub(a.began))
-	// A poll reads what holds the waiter up, and the rest only now and then.
-	polling := a.waiter != nil
-
-	var keys, idleKeys, shared, idle []gate.ID
+	now, polling := a.gates.Now(), a.waiter != nil
+	var keys, others sought
 	for _, t := range a.Targets {
 		for _, k := range a.layout.providers[t.Provider.Name].keys {
 			windowFull := false
 			if t.Model != "" {
 				m := a.layout.model(k.account, t.modelOn(k))
-				if shared = append(shared, m.gate); a.layout.enforcing() {
-					window := a.window(a.layout, m, now)
-					shared, windowFull = append(shared, window.occupied()...), window.free(a.gates, now) == 0
+				others.add(true, m.gate)
+				if window := a.window(a.layout, m, now); window.limit > 0 {
+					others.add(true, window.occupied()...)
+					windowFull = window.free(a.gates, now) == 0
 				}
 			}
 			if k.account.rated {
-				shared = append(shared, k.account.gate)
+				others.add(true, k.account.gate)
 			}
-			if polling && windowFull {
-				idleKeys = append(idleKeys, k.slots.shards...)
-			} else {
-				keys = append(keys, k.slots.shards...)
-			}
+			keys.add(!polling || !windowFull || k.slots.free(a.gates, now) == 0, k.slots.shards...)
 		}
 	}
-	if atTotal && a.layout.total.limit > 0 {
-		shared = append(shared, a.layout.total.shards...)
+	if atTotal {
+		others.add(true, a.layout.total.gates()...)
 	}
 	for _, id := range a.layout.queue.shards {
-		if polling && !a.waiter.follows(a.gates.View(id)) {
-			idle = append(idle, id)
-		} else {
-			shared = append(shared, id)
-		}
+		others.add(!polling || a.waiter.follows(a.gates.View(id)), id)
 	}
 
-	ids := append(a.gates.Stale(maxAge, distinct(keys)...), a.gates.Stale(watchInterval, distinct(idleKeys)...)...)
+	// A view from before the request began may show its caller's last one as running.
+	maxAge := min(fresh, now.Sub(a.began))
+	ids := keys.due(a.gates, maxAge)
 	if polling {
 		ids = ids[:min(len(ids), readLimit)]
 	}
-	ids = slices.Concat(ids, a.gates.Stale(maxAge, distinct(shared)...), a.gates.Stale(watchInterval, idle...))
+	ids = append(ids, others.due(a.gates, maxAge)...)
 	if a.gates.Refresh(ctx, ids) != nil {
 		if a.Config.Store.FailClosed {
 			return storeDown()

@@ -9,6 +9,9 @@ import (
 	"sluice/internal/gate"
 )
 
+// clockSkew is how far the clock of the process that cut a window may be behind.
+const clockSkew = 2 * time.Second
+
 // window returns the slots that the adaptive limit allows a model now. They are
 // unlimited unless the limit is enforced.
 func (p *Pool) window(l *layout, m model, now gate.Time) slots {
@@ -27,10 +30,11 @@ func (p *Pool) window(l *layout, m model, now gate.Time) slots {
 	for shard := last; shard < shardCount(m.ceiling, l.perGroup); shard++ {
 		// One that was seen within its share since the cut stays within it.
 		view := p.gates.View(gates[shard])
-		if view.AsOf > limit.Cut && view.InGroup(window.group, now) <= max(0, window.share(shard)) {
+		if view.AsOf > limit.Cut.Add(clockSkew) && view.InGroup(window.group, now) <= max(0, window.share(shard)) {
 			continue
 		}
-		if window.overhang = true; shard > last {
+		window.overhang = true
+		if shard > last {
 			window.draining = append(window.draining, gates[shard])
 		}
 	}

@@ -12,7 +12,9 @@ const (
 	firstPoll = 15 * time.Millisecond
 	headPoll  = 250 * time.Millisecond // the slowest, near the head of the line
 	placePoll = 50 * time.Millisecond  // and further back, for each waiter ahead
-	lastPoll  = 2 * time.Second        // and for anyone
+	lastPoll  = time.Second            // and for anyone
+
+	longestSleep = lastPoll * 3 / 2 // with jitter
 )
 
 // pacer spaces out one waiter's polls. Were all to poll quickly, a long line would
@@ -35,10 +37,10 @@ func (p *pacer) next(ahead int, now gate.Time) time.Duration {
 	}
 	p.ahead, p.furthest = ahead, max(p.furthest, ahead)
 
-	places := time.Duration(ahead - 1)
+	places := ahead - 1
 	perPlace := max(now.Sub(p.since)/time.Duration(p.furthest-ahead+1), firstPoll)
 	// Several slots can come free at once, however slow the line has been.
-	longest := min(max(places*placePoll, headPoll), lastPoll)
-	pause := min(max(places*perPlace/2, p.backoff), longest)
+	longest := min(max(time.Duration(places)*placePoll, headPoll), lastPoll)
+	pause := min(max(time.Duration(places)*perPlace/2, p.backoff), longest)
 	return pause/2 + rand.N(pause)
 }

@@ -124,7 +124,7 @@ func (p *Pool) ReadyIn(w Want) time.Duration {
 		return 0
 	}
 	now := p.gates.Now()
-	a := admission{Pool: p, Want: w, layout: p.layout(w.Config), began: now, impatient: true}
+	a := admission{Pool: p, Want: w, layout: p.layout(w.Config), impatient: true}
 	if _, b := a.choose(now); b != nil && b.expected != never {
 		return max(0, b.expected.Sub(now))
 	}

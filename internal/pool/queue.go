@@ -99,16 +99,22 @@ func (w *waiter) follows(shard *gate.State) bool {
 	return slices.ContainsFunc(shard.Leases, func(l gate.Lease) bool { return l.ID < w.id })
 }
 
-func (a *admission) deadline() gate.Time { return a.began.Add(a.Patience) }
+// leaving is how long a waiter that has been admitted may still show in the queue.
+const leaving = 100 * time.Millisecond
 
 // wait returns nil when it is time to try again, and otherwise why not to.
 func (a *admission) wait(ctx context.Context, b *blocked) error {
 	now := a.gates.Now()
-	deadline := a.deadline()
+	deadline := a.began.Add(a.Patience)
+	hopeless := b.soonest > max(now, deadline)
+	// A larger waiter that has just taken its tokens would seem to need them again.
+	a.doubting = hopeless && b.behindLarger && !a.doubting
 	switch {
 	case b.saturated && a.waiter == nil && len(a.Tried) == 0:
 		return &Refusal{Reason: Saturated, RetryAfter: time.Second}
-	case b.soonest > max(now, deadline):
+	case a.doubting:
+		return sleep(ctx, leaving, nil)
+	case hopeless:
 		return b.refusal(now)
 	case now >= deadline:
 		return &Refusal{Reason: QueueTimeout, RetryAfter: a.retryAfter()}
@@ -137,12 +143,16 @@ func (a *admission) wait(ctx context.Context, b *blocked) error {
 		poll = headPoll // only a fallback, since every freed slot wakes a waiter
 	}
 	pause := min(deadline, b.recheck, w.renewAt, now.Add(poll)).Sub(now)
-	timer := time.NewTimer(max(pause, time.Millisecond))
+	return sleep(ctx, max(pause, time.Millisecond), w.wake)
+}
+
+func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) error {
+	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-w.wake:
+	case <-wake:
 	case <-timer.C:
 	}
 	return nil

@@ -19,10 +19,10 @@ import (
 
 // table is a shared store with a network's delay, and faults to order.
 type table struct {
-	gates  *gate.Memory
-	down   atomic.Bool
-	writes atomic.Int64
-	polls  atomic.Int64 // calls of Read
+	gates            *gate.Memory
+	down, unreadable atomic.Bool
+	writes           atomic.Int64
+	polls            atomic.Int64 // calls of Read
 }
 
 const tableDelay = 2 * time.Millisecond
@@ -46,6 +46,9 @@ func stamp(s *gate.State, now gate.Time) *gate.State {
 }
 
 func (tb *table) Read(ctx context.Context, ids []gate.ID, now gate.Time) (states []*gate.State, err error) {
+	if tb.unreadable.Load() {
+		return nil, errors.New("reads are throttled")
+	}
 	_, _, err = tb.do(ctx, now, func() (*gate.State, bool, error) {
 		tb.writes.Add(-1)
 		tb.polls.Add(1)
@@ -164,6 +167,15 @@ func (r *rig) acquire(changes ...func(*pool.Want)) *pool.Ticket {
 		r.t.Fatal(err)
 	}
 	return ticket
+}
+
+// fill admits requests until one is refused, and returns how many.
+func (r *rig) fill() (n int) {
+	for ; ; n++ {
+		if _, err := r.process().Acquire(r.t.Context(), r.want(impatient)); err != nil {
+			return n
+		}
+	}
 }
 
 // attempt runs one instant attempt, and returns its key.

@@ -82,9 +82,16 @@ func (s slots) room(g *fleet.Gates, shard int, now gate.Time) int {
 	return s.share(shard) - g.View(s.shards[shard]).InGroup(s.group, now)
 }
 
-// roomy reports whether a shard is likely to have a free slot even if its view is old.
+// worthShowing reports whether to take a lease where there is no limit. It only
+// lets operators see the load, which is not worth a larger gate.
+func (s slots) worthShowing(g *fleet.Gates, now gate.Time) bool {
+	return s.inFlight(g, now) < s.perShard
+}
+
+// roomy reports whether a shard is likely to have a free slot even if its view is
+// old, and is not grown large with the leases of other groups.
 func (s slots) roomy(g *fleet.Gates, shard int, now gate.Time) bool {
-	return 2*s.room(g, shard, now) > s.share(shard)
+	return 2*s.room(g, shard, now) > s.share(shard) && g.View(s.shards[shard]).InFlight(now) < s.perShard
 }
 
 // choose returns the first shard, from the given one onwards, that is roomy, or

@@ -110,12 +110,13 @@ func (p *Pool) accountStatus(l *layout, a *account, now gate.Time) (AccountStatu
 
 // fixedGates lists the gates that follow from the configuration alone.
 func (l *layout) fixedGates() []gate.ID {
-	ids := slices.Concat(l.total.shards, l.queue.shards)
+	ids := slices.Concat(l.total.gates(), l.queue.shards)
 	for _, k := range l.keys {
 		ids = append(ids, k.slots.shards...)
 	}
 	for _, a := range l.accounts {
-		if ids = append(ids, a.gate); l.enforcing() {
+		ids = append(ids, a.gate)
+		if l.enforcing() {
 			ids = append(ids, a.shards...)
 		}
 	}

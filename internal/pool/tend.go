@@ -115,7 +115,7 @@ func (p *Pool) drift(l *layout, ids, lacking []gate.ID) []Drift {
 	}
 	// The total may be the larger: it also counts callers' own credentials.
 	if n := l.total.inFlight(p.gates, now); l.total.limit > 0 && countable && onKeys > n+countTolerance {
-		report(l.total.first(), "concurrency_mismatch", "the keys hold %d requests and the total %d", onKeys, n)
+		report(totalGate, "concurrency_mismatch", "the keys hold %d requests and the total %d", onKeys, n)
 	}
 	return found
 }

@@ -156,7 +156,11 @@ func releaseUpdate(r gate.Release, seen *gate.State, now gate.Time) (*update, er
 		u.unrepeatable = true
 		ensureLeases(u)
 	} else {
-		u.when("attribute_exists(leases.%s)", r.Lease)
+		if len(r.Shares) == 0 {
+			u.when("attribute_exists(leases.%s)", r.Lease)
+		} else { // which also holds of a stray
+			u.when("contains(%s, %s)", groupPrefix+r.Shares[0].Group, str(r.Lease))
+		}
 		u.remove("leases.%s", r.Lease)
 		for _, share := range r.Shares {
 			u.delete(groupPrefix+share.Group, r.Lease)

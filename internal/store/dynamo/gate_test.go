@@ -6,6 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
+	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
+
 	"sluice/internal/gate"
 	"sluice/internal/sim/storeproxy"
 	"sluice/internal/store/dynamo"
@@ -72,19 +75,31 @@ func TestCreatingATableTwiceIsHarmless(t *testing.T) {
 
 // During an upgrade, the tick of a release that knows no groups can sweep a gate.
 func TestAGroupRecoversFromASweepThatLeftItsMembers(t *testing.T) {
-	gates, now := clientsOfNewTable(t)().Gates(), gate.At(time.Now())
-	c := gate.Claim{Gate: "account", Lease: "dead", Expires: now, Shares: []gate.Share{{Group: "total", Slots: 1}}}
-	seen, _, err := gates.Claim(t.Context(), c, &gate.State{}, now-1)
-	if err != nil {
+	table := testbed.Dynamo(t)
+	store := dynamo.New(table.Config, table.Name)
+	if _, err := store.CreateTable(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	seen.Leases[0].Groups = nil
-	if _, err := gates.Sweep(t.Context(), c.Gate, seen, now); err != nil {
-		t.Fatal(err)
+	gates, now := store.Gates(), gate.At(time.Now())
+	c := gate.Claim{Gate: "account", Lease: "dead", Expires: now + 1, Shares: []gate.Share{{Group: "total", Slots: 1}}}
+	strand := func(lease string) {
+		t.Helper()
+		c.Lease = lease
+		if s, admitted, err := gates.Claim(t.Context(), c, &gate.State{}, now); err != nil || !admitted || len(s.Leases) != 1 {
+			t.Fatalf("admitted = %v, %+v, %v", admitted, s, err)
+		}
+		_, err := dynamodb.NewFromConfig(table.Config).UpdateItem(t.Context(), &dynamodb.UpdateItemInput{
+			TableName: &table.Name, UpdateExpression: new("REMOVE leases." + lease),
+			Key: map[string]types.AttributeValue{"pk": &types.AttributeValueMemberS{Value: "gate#account"}, "sk": &types.AttributeValueMemberS{Value: "gate"}},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
 	}
-	c.Lease, c.Expires = "next", now+1
-	if s, admitted, err := gates.Claim(t.Context(), c, &gate.State{}, now); err != nil || !admitted || len(s.Leases) != 1 {
-		t.Errorf("admitted = %v, %+v, %v", admitted, s, err)
+	strand("dead")
+	strand("thawed")
+	if s, err := gates.Release(t.Context(), gate.Release{Gate: c.Gate, Lease: c.Lease, Shares: c.Shares}, &gate.State{}, now); err != nil || len(s.Leases) != 0 {
+		t.Errorf("after a release: %+v, %v", s, err)
 	}
 }
 
