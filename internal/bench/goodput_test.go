@@ -20,8 +20,8 @@ const (
 	watching = 45 * time.Second
 )
 
-// Callers arrive over this long. DynamoDB Local starts cold, and unlike the real
-// service it can be brought down by the first calls of 160 processes at once.
+// Callers arrive over this long. DynamoDB Local starts cold, and takes more than a
+// phase to get over the first calls of 160 processes at once.
 const arriving = 20 * time.Second
 
 // BenchmarkGoodput offers four times the load that a hidden concurrency limit
@@ -75,7 +75,7 @@ func startOverload(b *testing.B, way string, limit int, answer time.Duration) ov
 	var client caller
 	switch way {
 	case "lambda":
-		s := testbed.Fleet(b, stack.Options{Document: document, MaxSandboxes: 5 * limit})
+		s := testbed.Fleet(b, stack.Options{Document: document, MaxSandboxes: 5 * limit, Env: []string{patientStore}})
 		noError(b, s.Proxy.Warm(ctx, 4*limit))
 		client = newCaller(b, s.ProxyURL, s.ProxyKey)
 		wg.Go(func() {

@@ -15,7 +15,7 @@ import (
 )
 
 // startZAIFleet deploys keys of type zai, so each has 5 slots, and each request
-// also passes the adaptive rate. Metering is slow, and must not look like an outage.
+// also passes the adaptive rate.
 func startZAIFleet(b *testing.B, o sim.Options, keys int, mode, providerFields string) (*sim.Server, *stack.Stack) {
 	o.Kind = sim.ZAI
 	for i := range keys {
@@ -24,7 +24,7 @@ func startZAIFleet(b *testing.B, o sim.Options, keys int, mode, providerFields s
 	provider := sim.Start(o)
 	b.Cleanup(provider.Close)
 	return provider, testbed.Fleet(b, stack.Options{
-		InTurn: true, Env: []string{"SLUICE_STORE_TIMEOUT=10000"},
+		InTurn: true, Env: []string{patientStore},
 		Document: "adaptive_rate: {initial: 50}\nadaptiveConcurrency: {mode: " + mode + "}\nproviders:\n" +
 			provider.Entry("main", fmt.Sprint("rpm_limit: ", max(60, 1200/keys))) + providerFields,
 	})

@@ -28,7 +28,7 @@ type Limit struct {
 type Load struct {
 	InFlight int
 	Waiting  bool
-	Served   int64 // answers so far; it need only advance while the Limit is Counting
+	Served   int64 // answers given under load; it need only advance while the Limit is Counting
 }
 
 const (

@@ -87,6 +87,16 @@ func (t *Ticket) recount(ctx context.Context, now gate.Time) {
 	}
 }
 
+// countServed counts an answer towards the window's next probe. That takes a write
+// of its own, so it is done only for a request that found the window tight.
+func (t *Ticket) countServed(ctx context.Context) {
+	view := t.pool.gates.View(t.model.gate)
+	limit := &view.Control.Limit
+	if limit.Counting(view.Admitted) && (t.Waited > 0 || t.load.InFlight >= limit.Window) {
+		_, _ = t.pool.gates.Take(ctx, []gate.Claim{{Gate: t.model.gate}}, nil) // a lost count only puts the probe off
+	}
+}
+
 // relent has a gate's next cooldown start from the shortest again.
 func (t *Ticket) relent(ctx context.Context, id gate.ID) {
 	if t.pool.gates.View(id).Control.Cooldown.Strikes == 0 {

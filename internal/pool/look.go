@@ -15,7 +15,9 @@ const (
 	// A gate that keeps a key out of use is never written to, so its view is
 	// refreshed this often alongside other calls. An operator may have reset it.
 	watchInterval = time.Second
-	// The most keys that one such refresh, or one poll, reads.
+	// How often a waiter far back in the line reads more than the line.
+	farInterval = 4 * time.Second
+	// The most keys that one refresh, or one poll, reads.
 	readLimit = 32
 )
 
@@ -31,29 +33,30 @@ func (s *sought) add(urgent bool, ids ...gate.ID) {
 	}
 }
 
-func (s *sought) due(g *fleet.Gates, maxAge time.Duration) []gate.ID {
-	return append(g.Stale(maxAge, distinct(s.urgent)...), g.Stale(watchInterval, distinct(s.casual)...)...)
+func (s *sought) due(g *fleet.Gates, urgentAge, casualAge time.Duration) []gate.ID {
+	return append(g.Stale(urgentAge, distinct(s.urgent)...), g.Stale(casualAge, distinct(s.casual)...)...)
 }
 
 // look refreshes the gates that could let the request in.
 func (a *admission) look(ctx context.Context, atTotal bool) error {
 	now, polling := a.gates.Now(), a.waiter != nil
+	near := !polling || a.waiter.pace.ahead <= nearHead
 	var keys, others sought
 	for _, t := range a.Targets {
 		for _, k := range a.layout.providers[t.Provider.Name].keys {
 			windowFull := false
 			if t.Model != "" {
 				m := a.layout.model(k.account, t.modelOn(k))
-				others.add(true, m.gate)
+				others.add(near, m.gate)
 				if window := a.window(a.layout, m, now); window.limit > 0 {
-					others.add(true, window.occupied()...)
+					others.add(near, window.occupied()...)
 					windowFull = window.free(a.gates, now) == 0
 				}
 			}
 			if k.account.rated {
-				others.add(true, k.account.gate)
+				others.add(near, k.account.gate)
 			}
-			keys.add(!polling || !windowFull || k.slots.free(a.gates, now) == 0, k.slots.shards...)
+			keys.add(near && (!polling || !windowFull || k.slots.free(a.gates, now) == 0), k.slots.shards...)
 		}
 	}
 	if atTotal {
@@ -64,12 +67,16 @@ func (a *admission) look(ctx context.Context, atTotal bool) error {
 	}
 
 	// A view from before the request began may show its caller's last one as running.
-	maxAge := min(fresh, now.Sub(a.began))
-	ids := keys.due(a.gates, maxAge)
+	urgentAge, casualAge := min(fresh, now.Sub(a.began)), watchInterval
+	if !near {
+		casualAge = farInterval
+	}
+	ids := keys.due(a.gates, urgentAge, casualAge)
 	if polling {
 		ids = ids[:min(len(ids), readLimit)]
+		defer func() { a.waiter.pace.read = a.gates.Now().Sub(now) }()
 	}
-	ids = append(ids, others.due(a.gates, maxAge)...)
+	ids = append(ids, others.due(a.gates, urgentAge, casualAge)...)
 	if a.gates.Refresh(ctx, ids) != nil {
 		if a.Config.Store.FailClosed {
 			return storeDown()

@@ -1,8 +1,6 @@
 package pool
 
 import (
-	"context"
-	"math/rand/v2"
 	"time"
 
 	"sluice/internal/config"
@@ -48,7 +46,7 @@ func (p *Pool) leased(l *layout) bool { return l.enforcing() || !p.gates.Shared(
 // load returns a model's traffic, as last seen. Where windows hold no leases,
 // the traffic of the account's keys stands in.
 func (p *Pool) load(l *layout, m model, now gate.Time) gate.Load {
-	load := gate.Load{Served: p.gates.View(m.gate).Admitted * servedSample}
+	load := gate.Load{Served: p.gates.View(m.gate).Admitted}
 	if p.leased(l) {
 		load.InFlight = p.window(l, m, now).inFlight(p.gates, now)
 		return load
@@ -57,19 +55,6 @@ func (p *Pool) load(l *layout, m model, now gate.Time) gate.Load {
 		load.InFlight += k.slots.inFlight(p.gates, now)
 	}
 	return load
-}
-
-// servedSample is how many answers each count on a model's gate stands for.
-const servedSample = 4
-
-// countServed counts an answer towards the window's next probe. Requests do not
-// otherwise write to the model's gate, so it takes a sample, and only while a
-// probe is waiting for the count.
-func (p *Pool) countServed(ctx context.Context, m model) {
-	view := p.gates.View(m.gate)
-	if view.Control.Limit.Counting(view.Admitted*servedSample) && rand.N(servedSample) == 0 {
-		_, _ = p.gates.Take(ctx, []gate.Claim{{Gate: m.gate}}, nil) // a lost count only puts the probe off
-	}
 }
 
 // recentLimits is how long a 429 counts in ModelLoad.

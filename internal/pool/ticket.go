@@ -134,7 +134,7 @@ func (t *Ticket) Finish(ctx context.Context, r Result) {
 			t.adjustRate(ctx, r, now)
 		}
 		if t.model.gate != "" && r.Kind == outcome.OK {
-			t.pool.countServed(ctx, t.model)
+			t.countServed(ctx)
 		}
 	})
 }
