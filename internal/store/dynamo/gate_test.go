@@ -27,6 +27,19 @@ func clientsOfNewTable(t *testing.T) func() *dynamo.Store {
 	return connect
 }
 
+// watchedTable returns a new table, and the proxy that records its calls.
+func watchedTable(t *testing.T) (*dynamo.Store, *storeproxy.Proxy) {
+	t.Helper()
+	table := testbed.Dynamo(t)
+	proxy := storeproxy.Start(table.Endpoint)
+	t.Cleanup(proxy.Close)
+	store := dynamo.New(proxy.Config(), table.Name)
+	if _, err := store.CreateTable(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	return store, proxy
+}
+
 func TestGatesConform(t *testing.T) {
 	connect := clientsOfNewTable(t)
 	storetest.Gates(t, func() gate.Store { return connect().Gates() })
@@ -38,13 +51,7 @@ func TestGateLimitsHoldThroughFaults(t *testing.T) {
 }
 
 func TestAStaleViewOfAKeysBucketsCostsNoSecondWrite(t *testing.T) {
-	table := testbed.Dynamo(t)
-	proxy := storeproxy.Start(table.Endpoint)
-	defer proxy.Close()
-	store := dynamo.New(proxy.Config(), table.Name)
-	if _, err := store.CreateTable(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	store, proxy := watchedTable(t)
 	// At about half of each limit, the buckets are as likely to be idle as not.
 	const requests = 100
 	random, now := rand.New(rand.NewPCG(1, 1)), gate.At(time.Now())
@@ -104,13 +111,7 @@ func TestAGroupRecoversFromASweepThatLeftItsMembers(t *testing.T) {
 }
 
 func TestAFullAccountGateCostsOneUnitToWrite(t *testing.T) {
-	table := testbed.Dynamo(t)
-	proxy := storeproxy.Start(table.Endpoint)
-	defer proxy.Close()
-	store := dynamo.New(proxy.Config(), table.Name)
-	if _, err := store.CreateTable(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	store, proxy := watchedTable(t)
 	gates, now := store.Gates(), gate.At(time.Now())
 	rate := gate.Rate{PerSecond: 12.345678, Increases: 1000, Decreases: 100, Since: now, Admitted: 1e6, Limited: 1e4}
 	seen, _, err := gates.Swap(t.Context(), "account/zai", 0, gate.Control{Rate: rate, Models: []string{"glm-4.5-air", "glm-4.7", "glm-5.1"}}, now)
