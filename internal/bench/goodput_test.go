@@ -13,12 +13,7 @@ import (
 	"sluice/internal/testbed"
 )
 
-// The default intervals apply, so each phase needs real time to settle. A limit
-// that rises is found by a probe, and at the lowest rate 100 requests take 50 s.
-const (
-	settling = 60 * time.Second
-	watching = 45 * time.Second
-)
+const watching = 45 * time.Second
 
 // Callers arrive over this long. DynamoDB Local starts cold, and takes more than a
 // phase to get over the first calls of 160 processes at once.
@@ -27,10 +22,13 @@ const arriving = 20 * time.Second
 // BenchmarkGoodput offers four times the load that a hidden concurrency limit
 // allows. Then it halves the limit, and then doubles it again.
 func BenchmarkGoodput(b *testing.B) {
+	// The default intervals apply, so each phase needs real time to settle. A limit
+	// that rises is found by a probe, and at the lowest rate 100 requests take 50 s.
+	// Answers are long under the high limit, or DynamoDB Local would be what is measured.
 	for _, c := range []struct {
-		limit  int
-		answer time.Duration
-	}{{4, time.Second}, {40, 4 * time.Second}} {
+		limit            int
+		answer, settling time.Duration
+	}{{4, time.Second, 60 * time.Second}, {40, 10 * time.Second, 80 * time.Second}} {
 		b.Run(fmt.Sprint("limit", c.limit), func(b *testing.B) {
 			// They mostly wait, so they can share the machine.
 			var wg sync.WaitGroup
@@ -40,7 +38,7 @@ func BenchmarkGoodput(b *testing.B) {
 				run := startOverload(b, way, c.limit, c.answer)
 				wg.Go(func() {
 					for phase, limit := range []int{c.limit, c.limit / 2, c.limit} {
-						goodput, refused := run.measure(limit)
+						goodput, refused := run.measure(limit, c.settling)
 						mu.Lock()
 						name := way + "-" + []string{"steady", "halved", "doubled"}[phase]
 						all[name+"-goodput-%"], all[name+"-refused-%"] = goodput, refused
@@ -110,7 +108,7 @@ func startOverload(b *testing.B, way string, limit int, answer time.Duration) ov
 
 // measure returns, in percent, how much of the limit's capacity went to complete
 // answers, and how many upstream attempts were refused.
-func (o overload) measure(limit int) (goodput, refused float64) {
+func (o overload) measure(limit int, settling time.Duration) (goodput, refused float64) {
 	o.provider.LimitModel("shared", "", limit)
 	time.Sleep(settling)
 	before := o.provider.Ledger(sim.AnyKey)
