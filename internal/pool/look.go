@@ -43,14 +43,17 @@ func (a *admission) look(ctx context.Context, atTotal bool) error {
 	near := !polling || a.waiter.pace.ahead <= nearHead
 	var keys, others sought
 	for _, t := range a.Targets {
+		// Neighbouring keys mostly share a window, which is then worked out once.
+		var last *key
+		windowFull := false
 		for _, k := range a.layout.providers[t.Provider.Name].keys {
-			windowFull := false
-			if t.Model != "" {
+			if t.Model != "" && (last == nil || last.account != k.account || t.modelOn(last) != t.modelOn(k)) {
 				m := a.layout.model(k.account, t.modelOn(k))
+				window := a.window(a.layout, m, now)
+				last, windowFull = k, window.free(a.gates, now) == 0
 				others.add(near, m.gate)
-				if window := a.window(a.layout, m, now); window.limit > 0 {
+				if window.limit > 0 {
 					others.add(near, window.occupied()...)
-					windowFull = window.free(a.gates, now) == 0
 				}
 			}
 			if k.account.rated {
