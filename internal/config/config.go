@@ -71,6 +71,7 @@ type Provider struct {
 	Models       []string
 	ModelMapping map[string]string
 	ModelLimits  map[string]int // stated concurrency per account, by lower-case model name
+	OwnLimits    bool           // the operator gave ModelLimits, so they hold in every mode
 	Betas        []string       // merged into the caller's anthropic-beta
 	Weight       int            // at least 1
 	Priority     int            // higher goes first
@@ -180,7 +181,8 @@ type Stats struct {
 // Store says how shared state is reached.
 type Store struct {
 	LeaseTTL   time.Duration
-	Timeout    time.Duration // for one call on the request path
+	Timeout    time.Duration // after which an unanswered call is sent again
+	Patience   time.Duration // after which it is given up
 	FailClosed bool
 }
 

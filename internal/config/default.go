@@ -52,7 +52,7 @@ func Default() *Config {
 			CaptureTTL:      24 * time.Hour,
 			Variant:         "production",
 		},
-		Store:   Store{LeaseTTL: 30 * time.Second, Timeout: time.Second},
+		Store:   Store{LeaseTTL: 30 * time.Second, Timeout: time.Second, Patience: 5 * time.Second},
 		Logging: Logging{Level: slog.LevelInfo, Pretty: true, MaxBodySize: 1000},
 	}
 }

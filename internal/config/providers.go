@@ -111,7 +111,7 @@ func (p *providerDraft) readMapping(d *decoder, n *node) {
 
 func (p *providerDraft) readLimits(d *decoder, n *node) {
 	if n.kind != null {
-		p.ModelLimits = map[string]int{}
+		p.ModelLimits, p.OwnLimits = map[string]int{}, true
 	}
 	for _, entry := range d.members(n) {
 		var limit int

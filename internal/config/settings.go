@@ -15,6 +15,7 @@ type draft struct {
 	host                   string
 	port                   *int
 	keyConcurrency, keyRPM *int
+	storePatience          *time.Duration
 }
 
 // settings lists every field of the document, apart from those of providers,
@@ -100,6 +101,7 @@ func (c *draft) settings() []setting {
 
 		{"store.lease_ttl_ms", into(&c.Store.LeaseTTL, duration(100*ms))},
 		{"store.timeout_ms", into(&c.Store.Timeout, duration(ms))},
+		{"store.patience_ms", optional(&c.storePatience, duration(10*ms))},
 		{"store.fail_closed", into(&c.Store.FailClosed, boolean)},
 
 		{"logging.level", into(&c.Logging.Level, logLevel)},
@@ -135,6 +137,8 @@ func (d *decoder) decode(root *node) *Config {
 	c := &draft{Config: Default()}
 	d.section(root, c.settings())
 	c.finishServer()
+	// Whoever raised the timeout alone meant calls to get at least that long.
+	c.Store.Patience = stated(max(c.Store.Patience, c.Store.Timeout), c.storePatience)
 	d.checkAuth(c.Auth, root.get("server.auth"))
 	d.boundRate(&c.Rate, root.member("adaptive_rate"))
 	d.checkLogging(c.Logging, root.get("logging.debug_options"))

@@ -67,6 +67,7 @@ var variables = []variable{
 
 	{"SLUICE_LEASE_TTL", "store.lease_ttl_ms"},
 	{"SLUICE_STORE_TIMEOUT", "store.timeout_ms"},
+	{"SLUICE_STORE_PATIENCE", "store.patience_ms"},
 	{"SLUICE_FAIL_CLOSED", "store.fail_closed"},
 
 	{"GLM_LOG_LEVEL", "logging.level"},

@@ -1,0 +1,201 @@
+// Package storepolicy decides what a process does when the shared store is
+// slow, loses calls, throttles or fails. Every call to the table goes through
+// Do, so no caller has a timeout or a retry loop of its own.
+//
+// A call is sent again until it is answered or store.patience_ms has passed.
+// It then ends in an *Error of one of three kinds, and MayBypass says whether
+// traffic may go on without the store.
+package storepolicy
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"sluice/internal/config"
+)
+
+// Fate is what became of one attempt at a call.
+type Fate uint8
+
+// The fates.
+const (
+	Answered    Fate = iota // the store gave its verdict, which may be a failed condition
+	Throttled               // it turned the attempt away for load
+	Undelivered             // the attempt did not get as far as the data
+	Lost                    // no verdict came, and the attempt may have been applied
+	Refused                 // it would refuse the same attempt again, as for want of a permission
+)
+
+// Backend is what the policy has to know of a store.
+type Backend struct {
+	Classify func(error) Fate
+	Probe    func(context.Context) error // a cheap read
+}
+
+// Options are what the policy takes from the process.
+type Options struct {
+	Settings func() config.Store
+	Now      func() time.Time
+	Log      *slog.Logger
+}
+
+const (
+	shortestPause = 50 * time.Millisecond
+	logInterval   = time.Minute
+)
+
+// Policy is one process's experience of the store. It is safe for concurrent use.
+//
+// All of a process's calls back off together. A failed attempt doubles the pause
+// between attempts and an answer halves it, so once the store fails more than half
+// of them the process slows to about one a second, however many calls are waiting.
+type Policy struct {
+	backend Backend
+	options Options
+
+	mu       sync.Mutex
+	pause    time.Duration // 0 while the store is well
+	raised   time.Time     // when the pause last grew
+	nextTurn time.Time     // no attempt is sent before then
+	eased    chan struct{} // closed when an answer cuts the wait for nextTurn short
+	latency  time.Duration // of the last answer
+	heard    time.Time     // when the store last replied, if only to throttle
+
+	failure  *Error         // of the last call that gave up, until the next answer
+	failedAt time.Time      // when that was last confirmed
+	outage   outage         // while the failure is Down
+	refusals map[bool]error // the last read (false) and write (true), if it was refused
+	logged   time.Time
+}
+
+// New returns a policy with the default settings.
+func New(b Backend) *Policy {
+	settings := config.Default().Store
+	return &Policy{
+		backend: b, eased: make(chan struct{}), refusals: map[bool]error{},
+		options: Options{Settings: func() config.Store { return settings }, Now: time.Now, Log: slog.New(slog.DiscardHandler)},
+	}
+}
+
+// Follow replaces the default options. Call it before the first call to the store.
+func (p *Policy) Follow(o Options) { p.options = o }
+
+// Trouble returns what is wrong with the store, or nil if its last replies were good.
+func (p *Policy) Trouble() error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case p.failure != nil:
+		return p.failure
+	case p.refusals[true] != nil:
+		return p.refusals[true]
+	}
+	return p.refusals[false]
+}
+
+// longestPause leaves room for several attempts within the patience, one of them near its end.
+func (p *Policy) longestPause() time.Duration { return p.options.Settings().Patience / 4 }
+
+func jitter(d time.Duration) time.Duration { return d - rand.N(d/2+1) }
+
+// takeTurn reports whether an attempt may be sent now. If not, it returns when to
+// ask again, and a channel that is closed if that comes sooner.
+func (p *Policy) takeTurn(now time.Time) (ok bool, at time.Time, sooner <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if now.Before(p.nextTurn) {
+		return false, p.nextTurn, p.eased
+	}
+	if p.pause > 0 {
+		p.nextTurn = now.Add(jitter(p.pause))
+	}
+	return true, now, nil
+}
+
+// resendAfter returns how long an attempt may go unanswered before it is taken for
+// lost. A store that is known to be slow gets longer for a call's first attempt, or
+// every call would go twice.
+func (p *Policy) resendAfter(first bool) time.Duration {
+	settings := p.options.Settings()
+	if !first {
+		return settings.Timeout
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return max(settings.Timeout, min(p.latency*3/2, settings.Patience/2))
+}
+
+// noteSilence takes in that an attempt is overdue.
+func (p *Policy) noteSilence() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.pause = p.longestPause()
+}
+
+// note takes in the fate of an attempt, whether or not its call still waits for it.
+func (p *Policy) note(op Op, fate Fate, cause error, sent, now time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if fate != Undelivered && fate != Lost {
+		if p.heard = now; p.isDown() {
+			p.options.Log.Info("the shared store is back")
+			p.failure = &Error{Kind: Busy, Cause: cause}
+		}
+	}
+	switch fate {
+	case Answered:
+		delete(p.refusals, op.writes())
+		p.ease(now.Sub(sent))
+	case Refused:
+		p.refusals[op.writes()] = &Error{Kind: Misconfigured, Cause: cause}
+		p.logNowAndThen(slog.LevelError, p.refusals[op.writes()], now)
+		p.ease(now.Sub(sent))
+	default:
+		if !sent.Before(p.raised) { // attempts that were out together are one failure
+			p.pause, p.raised = min(max(2*p.pause, shortestPause), p.longestPause()), now
+			p.nextTurn = now.Add(jitter(p.pause))
+		}
+	}
+}
+
+func (p *Policy) ease(latency time.Duration) {
+	p.failure, p.latency = nil, latency
+	if p.pause == 0 {
+		return
+	}
+	if p.pause /= 2; p.pause < shortestPause {
+		p.pause = 0
+	}
+	close(p.eased)
+	p.nextTurn, p.eased = time.Time{}, make(chan struct{})
+}
+
+// giveUp takes in that a call has waited in vain since began, and says why.
+func (p *Policy) giveUp(cause error, began, now time.Time) Kind {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	failure := &Error{Kind: Down, Cause: cause}
+	switch {
+	case p.heard.After(began):
+		failure.Kind = Busy
+		p.logNowAndThen(slog.LevelWarn, failure, now)
+	case !p.isDown():
+		p.options.Log.Error("the shared store is unavailable", "error", cause, "fail_closed", p.options.Settings().FailClosed)
+		p.outage = outage{began: now}
+		fallthrough
+	default:
+		p.outage.nextProbe = now.Add(jitter(p.longestPause()))
+	}
+	p.failure, p.failedAt = failure, now
+	return failure.Kind
+}
+
+func (p *Policy) logNowAndThen(level slog.Level, err error, now time.Time) {
+	if now.Sub(p.logged) >= logInterval {
+		p.logged = now
+		p.options.Log.Log(context.Background(), level, "a call to the shared store failed", "error", err)
+	}
+}
