@@ -113,8 +113,7 @@ func (d *deployment) recordTableUse(w http.ResponseWriter, r *http.Request) {
 
 // push makes the provider and the settings the live configuration.
 func (d *deployment) push(settings string) {
-	// The store's default second is too short for a machine that runs every test at once.
-	d.Secrets.Put(stack.ConfigSecret, "providers:\n"+d.provider.Entry("main", "max_concurrent: 20")+"store: {timeout_ms: 20000}\n"+settings)
+	d.Secrets.Put(stack.ConfigSecret, "providers:\n"+d.provider.Entry("main", "max_concurrent: 20")+settings)
 }
 
 // restart ends every sandbox, so that the next reads the configuration afresh.

@@ -4,12 +4,12 @@ import (
 	"context"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/dgraph-io/ristretto/v2"
 
 	"sluice/internal/config"
+	"sluice/internal/storepolicy"
 )
 
 // The values of cache.mode other than the default, single.
@@ -46,9 +46,6 @@ type Cache struct {
 	shared Store // nil when this process is the only instance
 	now    func() time.Time
 	log    *slog.Logger
-
-	// retryAt keeps a failing store from adding its timeout to every request.
-	retryAt atomic.Int64 // Unix nanoseconds
 
 	mu       sync.RWMutex                    // held to use local, and exclusively to replace it
 	local    *ristretto.Cache[string, entry] // nil until the first write: it takes megabytes
@@ -121,28 +118,17 @@ func (c *Cache) rebuild(settings config.Cache) {
 	}
 }
 
-// withStore runs call against the store, and reports whether it succeeded.
-func (c *Cache) withStore(ctx context.Context, cfg *config.Config, call func(context.Context) error) bool {
-	const rest = 5 * time.Second
-	if c.now().UnixNano() < c.retryAt.Load() {
-		return false
-	}
-	bounded, cancel := context.WithTimeout(ctx, cfg.Store.Timeout)
-	defer cancel()
-	err := call(bounded)
-	if err != nil && ctx.Err() == nil {
-		c.retryAt.Store(c.now().Add(rest).UnixNano())
-		c.log.Warn("the shared cache is out of reach, so conversations are placed by hash for now", "error", err)
-	}
-	return err == nil
+// optional returns a context for a call to the store. A hint is not worth holding
+// a request up for: without it, the conversation is placed by hash.
+func optional(ctx context.Context, cfg *config.Config) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(storepolicy.Deferrable(ctx), cfg.Store.Timeout)
 }
 
 func (c *Cache) load(ctx context.Context, cfg *config.Config, keys ...string) (hints map[string]Hint, ok bool) {
-	ok = c.withStore(ctx, cfg, func(ctx context.Context) (err error) {
-		hints, err = c.shared.LoadHints(ctx, keys)
-		return err
-	})
-	return hints, ok
+	ctx, cancel := optional(ctx, cfg)
+	defer cancel()
+	hints, err := c.shared.LoadHints(ctx, keys)
+	return hints, err == nil
 }
 
 // remember keeps a hint here and, if hints are shared, in the store.
@@ -151,6 +137,8 @@ func (c *Cache) remember(ctx context.Context, cfg *config.Config, key string, hi
 	c.keep(cfg, key, entry{hint, now}, hint.Expires.Sub(now))
 	if c.shares(cfg) {
 		// The provider has done the work even if the caller has since hung up.
-		c.withStore(context.WithoutCancel(ctx), cfg, func(ctx context.Context) error { return c.shared.SaveHint(ctx, key, hint) })
+		ctx, cancel := optional(context.WithoutCancel(ctx), cfg)
+		defer cancel()
+		_ = c.shared.SaveHint(ctx, key, hint) // Place notices a pin that is missing
 	}
 }

@@ -161,9 +161,6 @@ func TestOutageFallsBackOnHashingAndHeals(t *testing.T) {
 	expectPlace(t, a, talking, nowhere, true)
 	a.SetPin(t.Context(), talking, here)
 	expectPlace(t, a, affinity.Conversation{ID: 8}, nowhere, true)
-	if f.reads+f.writes != 1 {
-		t.Errorf("a failing table was called %d times", f.reads+f.writes)
-	}
 
 	f.down = false
 	f.pass(time.Minute)

@@ -26,7 +26,7 @@ func BenchmarkAffinity(b *testing.B) {
 	}
 	sandboxes := func(b *testing.B, document string) caller {
 		// Twenty sandboxes and the table share this machine, so the table is slow.
-		s := testbed.Fleet(b, stack.Options{Document: document, Env: []string{"SLUICE_STORE_TIMEOUT=20000"}, MaxSandboxes: 100})
+		s := testbed.Fleet(b, stack.Options{Document: document, MaxSandboxes: 100})
 		return newCaller(b, s.ProxyURL, s.ProxyKey)
 	}
 	bestRate, _ := converse(b, 1, "", oneProcess)

@@ -9,32 +9,29 @@ import (
 	"time"
 
 	"sluice/internal/sim"
-	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
 )
 
 const watching = 45 * time.Second
 
-// Callers arrive over this long. DynamoDB Local starts cold, and takes more than a
-// phase to get over the first calls of 160 processes at once.
-const arriving = 20 * time.Second
+// Callers arrive over this long.
+const arriving = 5 * time.Second
 
 // BenchmarkGoodput offers four times the load that a hidden concurrency limit
-// allows. Then it halves the limit, and then doubles it again.
+// allows. Then it halves the limit, and then doubles it again. Package fleetsim
+// does the same on Lambda, in virtual time.
 func BenchmarkGoodput(b *testing.B) {
 	// The default intervals apply, so each phase needs real time to settle. A limit
-	// that rises is found by a probe, and at the lowest rate 100 requests take 50 s.
-	// Answers are long under the high limit, or DynamoDB Local would be what is measured.
+	// that rises is found by a probe, and at the lowest rate 125 requests take 63 s.
 	for _, c := range []struct {
 		limit            int
 		answer, settling time.Duration
-	}{{4, time.Second, 60 * time.Second}, {40, 10 * time.Second, 80 * time.Second}} {
+	}{{4, time.Second, 80 * time.Second}, {40, 4 * time.Second, 60 * time.Second}} {
 		b.Run(fmt.Sprint("limit", c.limit), func(b *testing.B) {
 			// They mostly wait, so they can share the machine.
 			var wg sync.WaitGroup
 			var mu sync.Mutex
 			all := map[string]float64{}
-			for _, way := range []string{"lambda", "serve", "retrying"} {
+			for _, way := range []string{"serve", "retrying"} {
 				run := startOverload(b, way, c.limit, c.answer)
 				wg.Go(func() {
 					for phase, limit := range []int{c.limit, c.limit / 2, c.limit} {
@@ -71,19 +68,9 @@ func startOverload(b *testing.B, way string, limit int, answer time.Duration) ov
 	ctx, stop := context.WithCancel(context.Background())
 	var wg sync.WaitGroup
 	var client caller
-	switch way {
-	case "lambda":
-		s := testbed.Fleet(b, stack.Options{Document: document, MaxSandboxes: 5 * limit, Env: []string{patientStore}})
-		noError(b, s.Proxy.Warm(ctx, 4*limit))
-		client = newCaller(b, s.ProxyURL, s.ProxyKey)
-		wg.Go(func() {
-			for next := time.Now(); pause(ctx, time.Until(next)); next = next.Add(time.Minute) {
-				_ = s.RunTick(ctx) // fails only when the benchmark ends
-			}
-		})
-	case "serve":
+	if way == "serve" {
 		_, client = serve(b, document)
-	default:
+	} else {
 		client = newCaller(b, provider.URL, o.Keys[0].Secret)
 	}
 	b.Cleanup(func() {

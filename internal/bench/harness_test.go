@@ -24,10 +24,6 @@ import (
 
 const benchModel = "claude-sonnet-5-5"
 
-// patientStore keeps a stall of the machine from counting as an outage. DynamoDB Local
-// shares its cores with the sandboxes, and does not recover once they all fail open.
-const patientStore = "SLUICE_STORE_TIMEOUT=10000"
-
 // codingTurn is one exchange of a coding agent: a tool call, and source code in its result.
 func codingTurn(n int) string {
 	source, _ := json.Marshal(strings.Repeat("\tif err := step(ctx, \"name\", 42); err != nil {\n\t\treturn fmt.Errorf(\"step: %w\", err)\n\t}\n\n// The next step depends on what this one has stored.\n", 24))

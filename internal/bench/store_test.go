@@ -24,7 +24,7 @@ func startZAIFleet(b *testing.B, o sim.Options, keys int, mode, providerFields s
 	provider := sim.Start(o)
 	b.Cleanup(provider.Close)
 	return provider, testbed.Fleet(b, stack.Options{
-		InTurn: true, Env: []string{patientStore},
+		InTurn: true,
 		Document: "adaptive_rate: {initial: 50}\nadaptiveConcurrency: {mode: " + mode + "}\nproviders:\n" +
 			provider.Entry("main", fmt.Sprint("rpm_limit: ", max(60, 1200/keys))) + providerFields,
 	})

@@ -48,8 +48,7 @@ func TestChaos(t *testing.T) {
 	}
 	provider, document := startProvider(t, sim.Options{Pace: 25 * time.Millisecond, Words: chaosWords, Seed: 1}, twoKeys, "max_concurrent: 3")
 	provider.SetKey(sim.Key{Secret: keyC})
-	// Failing closed, no throttled call can excuse a request over a limit.
-	c := &chaos{provider: provider, team: teamOnLambda(t, document, "SLUICE_LEASE_TTL=6000", "SLUICE_FAIL_CLOSED=true", "GLM_CIRCUIT_COOLDOWN=1000")}
+	c := &chaos{provider: provider, team: teamOnLambda(t, document, "SLUICE_LEASE_TTL=6000", "GLM_CIRCUIT_COOLDOWN=1000")}
 	for range clients {
 		c.clients = append(c.clients, &chaosClient{teammate: c.enlist(`"tokenLimitPerDay":10000000`)})
 	}

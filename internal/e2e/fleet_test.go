@@ -17,7 +17,7 @@ import (
 func TestSixteenFunctionProcessesShareSixSlots(t *testing.T) {
 	const processes, each = 16, 5
 	provider, document := startProvider(t, sim.Options{Pace: 5 * time.Millisecond}, twoKeys, "max_concurrent: 3")
-	s := testbed.Fleet(t, stack.Options{Document: document, MaxSandboxes: processes, Env: []string{slowStore, "GLM_QUEUE_TIMEOUT=60000"}})
+	s := testbed.Fleet(t, stack.Options{Document: document, MaxSandboxes: processes})
 	must(t, s.Proxy.Warm(t.Context(), processes))
 
 	// The first six stay in flight until the other ten have come, so that every slot is fought over.
@@ -46,13 +46,10 @@ func TestSixteenFunctionProcessesShareSixSlots(t *testing.T) {
 	}
 }
 
-// slowStore keeps a busy test machine from looking like an outage of the table.
-const slowStore = "SLUICE_STORE_TIMEOUT=20000"
-
 func TestAKilledSandboxsSlotComesBack(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
-	s := testbed.Fleet(t, stack.Options{Document: document, Env: []string{slowStore, "SLUICE_LEASE_TTL=3000"}})
+	s := testbed.Fleet(t, stack.Options{Document: document, Env: []string{"SLUICE_LEASE_TTL=3000"}})
 	hold := provider.Hold(keyA, sim.MidStream)
 	doomed := functionURL(s).open(t)
 	s.Proxy.Busy()[0].Kill()
@@ -69,7 +66,7 @@ func TestAKilledSandboxsSlotComesBack(t *testing.T) {
 func TestALiveStreamKeepsItsSlotPastTheLeasesLife(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
-	s := testbed.Fleet(t, stack.Options{Document: document, Env: []string{slowStore, "SLUICE_LEASE_TTL=4000", "GLM_QUEUE_TIMEOUT=9000"}})
+	s := testbed.Fleet(t, stack.Options{Document: document, Env: []string{"SLUICE_LEASE_TTL=4000", "GLM_QUEUE_TIMEOUT=9000"}})
 	hold := provider.Hold(keyA, sim.MidStream)
 	long := functionURL(s).open(t)
 	if waiter := functionURL(s).open(t); waiter.StatusCode != http.StatusServiceUnavailable || waiter.Header.Get("Retry-After") == "" {
@@ -122,7 +119,7 @@ func awaitRereadInterval() { time.Sleep(3500 * time.Millisecond) }
 func TestLambdasDeadlineEndsAStreamWithAnErrorEventAndFreesItsSlot(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
-	s := testbed.Fleet(t, stack.Options{Document: document, Timeout: 10 * time.Second, MaxSandboxes: 1, Env: []string{slowStore}})
+	s := testbed.Fleet(t, stack.Options{Document: document, Timeout: 10 * time.Second, MaxSandboxes: 1})
 	must(t, s.Proxy.Warm(t.Context(), 1))
 	provider.FailNext(keyA, 1, sim.StallAfterContent)
 

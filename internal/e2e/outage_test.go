@@ -2,6 +2,7 @@ package e2e_test
 
 import (
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -13,30 +14,41 @@ import (
 	"sluice/internal/testbed"
 )
 
-func TestTrafficOutlastsAStoreThatIsSlowThrottledOrDown(t *testing.T) {
-	for name, faults := range map[string]storeproxy.Faults{"slow": {Delay: time.Hour}, "throttled": {Throttle: 1}, "down": {Down: true}} {
+func TestTrafficOutlastsAStoreThatIsSilentDownOrForbiddenAndSaysSo(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		faults          storeproxy.Faults
+		header, problem string
+	}{
+		"silent":    {storeproxy.Faults{Delay: time.Hour}, "store_down", "unavailable"},
+		"down":      {storeproxy.Faults{Down: true}, "store_down", "unavailable"},
+		"forbidden": {storeproxy.Faults{Deny: true}, "store_misconfigured", "the deployment is at fault"},
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
 			s := testbed.Fleet(t, stack.Options{Document: document, MaxSandboxes: 1})
 			operator := functionURL(s)
-			health := func(store string) func() bool {
+			health := func(store, problem string) func() bool {
 				return func() bool {
 					h, err := operator.hear(t.Context(), http.MethodGet, "/health", "")
-					return err == nil && h.status == http.StatusOK && h.at("store").Str == store
+					return err == nil && h.status == http.StatusOK && h.at("store").Str == store && strings.Contains(h.at("problem").Str, problem)
 				}
 			}
-			ask := func(when string) {
+			ask := func(when, degraded string) {
 				must(t, s.Proxy.Idle(t.Context()))
-				operator.mustAsk(t, when)
+				response := operator.open(t)
+				if err, got := whole(response), response.Header.Get("X-Sluice-Degraded"); err != nil || got != degraded {
+					t.Fatalf("%s: %v, and marked %q", when, err, got)
+				}
 				must(t, s.Proxy.Idle(t.Context()))
 			}
-			ask("before the outage")
+			ask("before the outage", "")
 
-			s.Store.SetFaults(faults)
-			ask("as the outage begins")
-			ask("during the outage")
-			eventually(t, "the outage shows", health("unavailable"))
+			s.Store.SetFaults(c.faults)
+			ask("as the outage begins", c.header)
+			ask("during the outage", c.header)
+			eventually(t, "the outage shows", health("unavailable", c.problem))
 			for key, status := range map[string]int{"wrong": 401, "pk_" + keyA + "00000000000": 401} {
 				must(t, s.Proxy.Idle(t.Context()))
 				if h, err := (gateway{s.ProxyURL, key}).hear(t.Context(), http.MethodPost, "/v1/messages", question("Hello")); err != nil || h.status != status {
@@ -45,8 +57,11 @@ func TestTrafficOutlastsAStoreThatIsSlowThrottledOrDown(t *testing.T) {
 			}
 
 			s.Store.SetFaults(storeproxy.Faults{})
-			eventually(t, "the store is seen to be back", health("ok"))
-			ask("after the outage")
+			if !c.faults.Deny { // only a write shows that writes are allowed again
+				eventually(t, "the store is seen to be back", health("ok", ""))
+			}
+			ask("after the outage", "")
+			eventually(t, "all is well", health("ok", ""))
 			if served := provider.Ledger(keyA).Served; served != 4 {
 				t.Errorf("the provider served %d", served)
 			}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"sluice/internal/config"
 	"sluice/internal/sim"
@@ -45,15 +46,37 @@ func TestTiersChooseTheModelAndTheTraceAndDryRunSayWhy(t *testing.T) {
 
 func TestAFullModelSpillsIntoTheNextOfItsTier(t *testing.T) {
 	t.Parallel()
-	d, zai := serveZAI(t, "")
-	hold := zai.Hold(sim.AnyKey, sim.BeforeAnswer)
-	var callers sync.WaitGroup
-	for i, want := range []string{"zai/glm-5", "zai/glm-4.7"} { // an account has one slot on glm-5
-		callers.Go(func() { d.lands(opusModel, want) })
-		must(t, hold.Await(t.Context(), i+1))
+	for name, start := range homes {
+		t.Run(name, func(t *testing.T) {
+			zai := startVendor(t, "zai", sim.Options{Kind: sim.ZAI})
+			g := start(t, routingDocument("", zai))
+			d := door{t, g.url, []string{"X-Api-Key", g.key}}
+			hold := zai.Hold(sim.AnyKey, sim.BeforeAnswer)
+			var callers sync.WaitGroup
+			for i, want := range []string{"glm-5", "glm-4.7", "glm-4.7", "glm-4.7", "glm-4.7"} { // an account has one slot on glm-5
+				callers.Go(func() { d.lands(opusModel, "zai/"+want) })
+				must(t, hold.Await(t.Context(), i+1))
+			}
+			hold.Release()
+			callers.Wait()
+			for range 5 { // every sandbox last saw glm-5 in use
+				d.lands(opusModel, "zai/glm-5")
+			}
+		})
 	}
-	hold.Release()
-	callers.Wait()
+}
+
+func TestAnOperatorsModelLimitHoldsWithoutEnforceMode(t *testing.T) {
+	t.Parallel()
+	for name, start := range homes {
+		t.Run(name, func(t *testing.T) {
+			provider, document := startProvider(t, sim.Options{Pace: 10 * time.Millisecond}, twoKeys)
+			askAtOnce(t, start(t, document+"    model_limits: {"+model+": 1}\n"), 6)
+			if peak := provider.Ledger(sim.AnyKey).Peak; peak != 1 {
+				t.Errorf("%d ran at once", peak)
+			}
+		})
+	}
 }
 
 func TestAModelCoolsAfterA429AndComesBack(t *testing.T) {

@@ -70,8 +70,7 @@ func sharedDoors(t *testing.T, n int, document string) (*stack.Stack, []door) {
 	s := testbed.Fleet(t, stack.Options{})
 	doors := make([]door, n)
 	for i := range doors {
-		// On a busy machine the default would count a slow table as a dead one.
-		doors[i] = serveDoor(t, document, append(s.Environ("serve"), "SLUICE_TABLE="+s.Table, slowStore)...)
+		doors[i] = serveDoor(t, document, append(s.Environ("serve"), "SLUICE_TABLE="+s.Table)...)
 	}
 	return s, doors
 }

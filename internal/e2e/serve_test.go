@@ -35,7 +35,7 @@ func TestTwoServersOnOneTableShareAKeysLimit(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
 	s := testbed.Fleet(t, stack.Options{})
-	env := append(s.Environ("serve"), "SLUICE_TABLE="+s.Table, "GLM_QUEUE_SIZE=0", slowStore)
+	env := append(s.Environ("serve"), "SLUICE_TABLE="+s.Table, "GLM_QUEUE_SIZE=0")
 	first, second := gateway{testbed.Serve(t, document, env...).URL, "dummy"}, gateway{testbed.Serve(t, document, env...).URL, "dummy"}
 
 	hold := provider.Hold(keyA, sim.MidStream)

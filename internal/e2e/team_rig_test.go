@@ -31,7 +31,7 @@ var teamHomes = map[string]func(t *testing.T, document string, env ...string) *t
 }
 
 func teamOnOneServer(t *testing.T, document string, env ...string) *team {
-	return teamOf(t, testbed.Serve(t, document, append(env, slowStore)...))
+	return teamOf(t, testbed.Serve(t, document, env...))
 }
 
 func teamOf(t *testing.T, p *testbed.Process) *team {
@@ -39,7 +39,7 @@ func teamOf(t *testing.T, p *testbed.Process) *team {
 }
 
 func teamOnLambda(t *testing.T, document string, env ...string) *team {
-	s := testbed.Fleet(t, stack.Options{Document: document, Env: append([]string{slowStore}, env...), MaxSandboxes: 64})
+	s := testbed.Fleet(t, stack.Options{Document: document, Env: env, MaxSandboxes: 64})
 	logs := func() string {
 		must(t, s.Proxy.Idle(t.Context()))
 		return s.Proxy.Logs() + s.Admin.Logs()
@@ -51,7 +51,7 @@ func teamOnLambda(t *testing.T, document string, env ...string) *team {
 // of them can hold a thousand requests.
 func teamOnServers(t *testing.T, n int, document string, env ...string) *team {
 	s := testbed.Fleet(t, stack.Options{})
-	env = append(append(s.Environ("serve"), "SLUICE_TABLE="+s.Table, slowStore), env...)
+	env = append(append(s.Environ("serve"), "SLUICE_TABLE="+s.Table), env...)
 	tm := teamOf(t, testbed.Serve(t, document, env...))
 	for tm.stack = s; len(tm.proxies) < n; {
 		tm.proxies = append(tm.proxies, testbed.Serve(t, document, env...).URL)

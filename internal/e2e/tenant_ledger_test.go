@@ -161,7 +161,7 @@ func TestAKilledSandboxsReservationDoesNotBlockItsClient(t *testing.T) {
 func TestAKnownKeyOutlastsAStoreOutageAndIsChargedAfterIt(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey)
-	tm := teamOnServers(t, 1, document, "SLUICE_STORE_TIMEOUT=1500")
+	tm := teamOnServers(t, 1, document)
 	known, unseen := tm.enlist(`"tokenLimitPerDay":100000`), tm.enlist()
 	tm.asks(known, http.StatusOK)
 

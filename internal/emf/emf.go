@@ -67,7 +67,7 @@ func (e *Emitter) Request(r *stats.Record) {
 func (e *Emitter) Pool(s pool.Status) {
 	var l line
 	l.set(UsableKeys, float64(s.UsableKeys()))
-	if s.Degraded {
+	if s.StoreErr != nil {
 		l.set(StoreFailures, 1)
 	}
 

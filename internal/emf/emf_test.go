@@ -95,7 +95,7 @@ func TestIdleStackReportsTwoMetricsAndABusyOneItsLimits(t *testing.T) {
 	expect(t, emitted(t, func(e *Emitter) { e.Pool(status); e.Tick(nil) }),
 		map[string]float64{"UsableKeys": 1, "TickFailures": 0})
 
-	status.Limits[0].LastLimited, status.Degraded = time.Now(), true
+	status.Limits[0].LastLimited, status.StoreErr = time.Now(), errors.New("down")
 	expect(t, emitted(t, func(e *Emitter) { e.Pool(status); e.Tick(errors.New("no table")) }), map[string]float64{
 		"UsableKeys": 1, "TickFailures": 1, "StoreFailures": 1, "ConcurrencyLimit": 9, "ConcurrencyCeiling": 15, "RateLimit": 7.5,
 	})

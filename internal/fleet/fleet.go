@@ -2,13 +2,12 @@
 //
 // It remembers each gate as the store last reported it, so that most decisions
 // need no read, and it makes a request's store calls side by side. When the
-// store stops answering, it carries on from that last view.
+// store is down, it carries on from that last view.
 package fleet
 
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"reflect"
 	"slices"
 	"time"
@@ -16,41 +15,43 @@ import (
 	"sluice/internal/abreast"
 	"sluice/internal/config"
 	"sluice/internal/gate"
+	"sluice/internal/storepolicy"
 )
-
-// ErrUnavailable means that the store did not answer.
-var ErrUnavailable = errors.New("the shared store is unavailable")
 
 // Options configure a Gates.
 type Options struct {
 	Store    gate.Store // nil if this process is the whole fleet
 	Settings func() config.Store
 	Now      func() time.Time
-	Log      *slog.Logger
 }
 
 // Gates is safe for concurrent use.
 type Gates struct {
-	local  *gate.Memory
-	remote *link // nil without a shared store
-	now    func() time.Time
-	leases *leaseIDs
+	local    *gate.Memory
+	remote   gate.Store // nil without a shared store
+	settings func() config.Store
+	now      func() time.Time
+	leases   *leaseIDs
+	backlog  *storepolicy.Backlog // of releases
 }
 
 // New returns a process's gates.
 func New(o Options) *Gates {
-	g := &Gates{local: gate.NewMemory(), now: o.Now, leases: newLeaseIDs()}
-	if o.Store != nil {
-		g.remote = &link{Options: o, held: map[holding]struct{}{}}
+	return &Gates{
+		local: gate.NewMemory(), remote: o.Store, settings: o.Settings, now: o.Now,
+		leases: newLeaseIDs(), backlog: storepolicy.NewBacklog(),
 	}
-	return g
 }
 
 // Shared reports whether other processes can change the gates.
 func (g *Gates) Shared() bool { return g.remote != nil }
 
-// Degraded reports whether the last call to the shared store failed.
-func (g *Gates) Degraded() bool { return g.Shared() && g.remote.degraded() }
+// Flush retries the releases that the store has missed. A timer does the same,
+// but not in a frozen sandbox.
+func (g *Gates) Flush(ctx context.Context) error { return g.backlog.Flush(ctx) }
+
+// Close stops that timer.
+func (g *Gates) Close() { g.backlog.Stop() }
 
 // Now returns the current time.
 func (g *Gates) Now() gate.Time { return gate.At(g.now()) }
@@ -74,14 +75,11 @@ func (g *Gates) Refresh(ctx context.Context, ids []gate.ID) error {
 	if !g.Shared() || len(ids) == 0 {
 		return nil
 	}
-	g.repay(ctx)
-	return g.remote.call(ctx, func(ctx context.Context) error {
-		states, err := g.remote.Store.Read(ctx, ids, g.Now())
-		for i, s := range states {
-			g.local.Absorb(ids[i], s)
-		}
-		return err
-	})
+	states, err := g.remote.Read(ctx, ids, g.Now())
+	for i, s := range states {
+		g.local.Absorb(ids[i], s)
+	}
+	return err
 }
 
 // Change replaces a gate's control state with what decide makes of the gate,
@@ -90,11 +88,7 @@ func (g *Gates) Refresh(ctx context.Context, ids []gate.ID) error {
 func (g *Gates) Change(ctx context.Context, id gate.ID, decide func(*gate.State) gate.Control) error {
 	var err error
 	if g.Shared() {
-		if seen := g.View(id); reflect.DeepEqual(decide(seen), seen.Control) {
-			return nil
-		}
-		err = g.remote.call(ctx, func(ctx context.Context) error { return g.swap(ctx, g.remote.Store, id, decide) })
-		if err == nil {
+		if err = g.swap(ctx, g.remote, id, decide); err == nil {
 			return nil
 		}
 	}
@@ -132,22 +126,12 @@ func (g *Gates) Sweep(ctx context.Context, id gate.ID) (int, error) {
 		_, err := g.local.Sweep(ctx, id, seen, now)
 		return dead, err
 	}
-	err := g.write(ctx, id, func(ctx context.Context) (*gate.State, error) { return g.remote.Store.Sweep(ctx, id, seen, now) })
+	swept, err := g.remote.Sweep(ctx, id, seen, now)
 	if err != nil {
 		return 0, err
 	}
+	g.local.Absorb(id, swept)
 	return dead, nil
-}
-
-// write makes one call to the shared store, and keeps the state that it returns.
-func (g *Gates) write(ctx context.Context, id gate.ID, call func(context.Context) (*gate.State, error)) error {
-	return g.remote.call(ctx, func(ctx context.Context) error {
-		s, err := call(ctx)
-		if err == nil {
-			g.local.Absorb(id, s)
-		}
-		return err
-	})
 }
 
 // each runs do(0) to do(n-1), side by side if they may wait on the network.

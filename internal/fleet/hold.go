@@ -1,49 +1,49 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
 	"sluice/internal/gate"
+	"sluice/internal/storepolicy"
 )
 
 // Hold is a set of claims that were admitted together. Its methods must not be
-// called concurrently.
+// called concurrently. A cancelled context cuts none of them short, since that
+// would leave the outcome of a write unknown.
 type Hold struct {
 	gates  *Gates
 	claims []held
 
-	// Degraded means that some claim was judged by this process's view alone, or
-	// that the watched gates could not be read.
-	Degraded bool
+	// StoreErr is set if the hold rests on this process's view alone: it says why the
+	// store could not judge a claim, or show the watched gates.
+	StoreErr error
 }
 
 type held struct {
 	gate.Claim
-	state      *gate.State // as the claim left it
-	admitted   bool
-	stored     bool // the shared store has it, or may have
-	unanswered bool // it was the view that judged it
+	state    *gate.State // as the claim left it
+	admitted bool
+	stored   bool               // the shared store has it, or may have
+	doubt    *storepolicy.Doubt // of its writes to that store
 }
 
 // Take claims every gate or none, and refreshes the watched gates on the way.
 // All of it costs one round trip. Take returns nil if a gate refused, and an
-// error only if the store is unavailable and set to fail closed.
+// error if the store failed and may not be bypassed.
 func (g *Gates) Take(ctx context.Context, claims []gate.Claim, watch []gate.ID) (*Hold, error) {
 	h := &Hold{gates: g, claims: make([]held, len(claims))}
-	var unread error
-	g.each(len(claims)+1, func(i int) {
-		if i == len(claims) {
-			g.repay(ctx)
-			unread = g.Refresh(ctx, watch)
-			return
+	for i, c := range claims {
+		h.claims[i].Claim = c
+	}
+	if !g.Shared() {
+		for i := range h.claims {
+			h.claims[i].claimIn(ctx, g.local, g.Now())
 		}
-		h.claims[i] = g.claim(ctx, claims[i])
-	})
-	h.Degraded = unread != nil || slices.ContainsFunc(h.claims, func(c held) bool { return c.unanswered })
-	if h.Degraded && g.remote.Settings().FailClosed {
+	} else if err := h.claimShared(context.WithoutCancel(ctx), watch); err != nil {
 		h.Cancel(ctx)
-		return nil, ErrUnavailable
+		return nil, err
 	}
 	if slices.ContainsFunc(h.claims, func(c held) bool { return !c.admitted }) {
 		h.Cancel(ctx)
@@ -52,25 +52,38 @@ func (g *Gates) Take(ctx context.Context, claims []gate.Claim, watch []gate.ID) 
 	return h, nil
 }
 
-// claim asks the store, or else the view.
-func (g *Gates) claim(ctx context.Context, claim gate.Claim) held {
-	c := held{Claim: claim}
-	if g.Shared() {
-		err := g.write(ctx, c.Gate, func(ctx context.Context) (_ *gate.State, err error) {
-			c.stored = true
-			c.state, c.admitted, err = g.remote.Store.Claim(ctx, c.Claim, g.View(c.Gate), g.Now())
-			return c.state, err
-		})
-		if err == nil {
-			c.stored = c.admitted
-			g.remote.track(c.Claim, c.admitted)
-			return c
+func (c *held) claimIn(ctx context.Context, view *gate.Memory, now gate.Time) {
+	c.state, c.admitted, _ = view.Claim(ctx, c.Claim, nil, now)
+}
+
+// claimShared asks the store, and where that may be bypassed, the view in its place.
+func (h *Hold) claimShared(ctx context.Context, watch []gate.ID) error {
+	g, errs := h.gates, make([]error, len(h.claims)+1)
+	g.each(len(errs), func(i int) {
+		if i == len(h.claims) {
+			errs[i] = g.Refresh(ctx, watch)
+			return
 		}
-		c.unanswered = true
-		g.Isolate(c.Gate)
+		c := &h.claims[i]
+		c.doubt = &storepolicy.Doubt{}
+		if c.state, c.admitted, errs[i] = g.remote.Claim(c.doubt.Watch(ctx), c.Claim, g.View(c.Gate), g.Now()); errs[i] == nil {
+			g.local.Absorb(c.Gate, c.state)
+		}
+		c.stored = c.admitted || c.Lease != "" && c.doubt.Count() > 0
+	})
+	for _, err := range errs {
+		if err != nil && !storepolicy.MayBypass(err, g.settings()) {
+			return err
+		}
 	}
-	c.state, c.admitted, _ = g.local.Claim(ctx, c.Claim, nil, g.Now())
-	return c
+	h.StoreErr = cmp.Or(errs...)
+	for i := range h.claims {
+		if c := &h.claims[i]; errs[i] != nil {
+			g.Isolate(c.Gate)
+			c.claimIn(ctx, g.local, g.Now())
+		}
+	}
+	return nil
 }
 
 // Isolate forgets other processes' leases in the view of some gates. While the
@@ -99,62 +112,39 @@ func (h *Hold) DropStates() {
 	}
 }
 
-// Renew extends the leases. It also tells the store of those that it missed
-// during an outage.
-func (h *Hold) Renew(ctx context.Context, expires gate.Time) {
-	g := h.gates
+// Renew extends the leases, and tells the store of those that it missed during
+// an outage. Where a lease had run out and its slot is taken, it marks the gate.
+func (h *Hold) Renew(ctx context.Context, expires gate.Time) error {
+	g, errs := h.gates, make([]error, len(h.claims))
+	ctx = context.WithoutCancel(ctx)
 	g.each(len(h.claims), func(i int) {
 		c := &h.claims[i]
 		if c.Lease == "" {
 			return
 		}
 		c.Expires = expires
-		if !g.Shared() || g.write(ctx, c.Gate, func(ctx context.Context) (*gate.State, error) {
-			c.stored = true
-			s, kept, err := g.remote.Store.Renew(ctx, c.Claim, g.Now())
-			g.remote.track(c.Claim, kept)
-			return s, err
-		}) != nil {
-			_, _, _ = g.local.Renew(ctx, c.Claim, g.Now())
+		var kept bool
+		if kept, errs[i] = g.renew(ctx, c); !kept && errs[i] == nil {
+			now := g.Now()
+			_ = g.Change(ctx, c.Gate, func(s *gate.State) gate.Control { // it only informs the operator
+				control := s.Control
+				control.LostLease = cmp.Or(control.LostLease, now)
+				return control
+			})
 		}
 	})
+	return cmp.Or(errs...)
 }
 
-// Cancel undoes the claims, and gives back what they drew from the buckets.
-func (h *Hold) Cancel(ctx context.Context) {
-	h.Release(ctx, func(c gate.Claim, r *gate.Release) {
-		r.Requests, r.Tokens = -c.Requests.Cost, -c.Tokens.Cost
-	})
-}
-
-// Release ends the claims. It lets amend add to each gate's release first.
-// Releasing again does nothing.
-func (h *Hold) Release(ctx context.Context, amend func(gate.Claim, *gate.Release)) {
-	g, claims := h.gates, h.claims
-	h.claims = nil
-	g.each(len(claims), func(i int) {
-		c := &claims[i]
-		r := gate.Release{Gate: c.Gate, Lease: c.Lease, Shares: c.Shares}
-		if c.admitted {
-			amend(c.Claim, &r)
+func (g *Gates) renew(ctx context.Context, c *held) (kept bool, err error) {
+	if g.Shared() {
+		var s *gate.State
+		s, kept, err = g.remote.Renew(c.doubt.Watch(ctx), c.Claim, g.Now())
+		if c.stored = c.stored || kept || c.doubt.Count() > 0; err == nil {
+			g.local.Absorb(c.Gate, s)
+			return kept, nil
 		}
-		if !c.admitted && !c.stored || r.Empty() {
-			return
-		}
-		if c.stored {
-			g.remote.track(c.Claim, false)
-			// A store that has just failed the claim is not worth a second timeout.
-			if (!c.unanswered || !g.Degraded()) && g.release(ctx, r) == nil {
-				return
-			}
-			g.remote.owe(debt{r, c.Expires})
-		}
-		_, _ = g.local.Release(ctx, r, nil, g.Now())
-	})
-}
-
-func (g *Gates) release(ctx context.Context, r gate.Release) error {
-	return g.write(ctx, r.Gate, func(ctx context.Context) (*gate.State, error) {
-		return g.remote.Store.Release(ctx, r, g.View(r.Gate), g.Now())
-	})
+	}
+	_, kept, _ = g.local.Renew(ctx, c.Claim, g.Now())
+	return kept, err
 }

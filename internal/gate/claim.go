@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"slices"
 	"time"
 )
 
@@ -14,38 +13,20 @@ type Claim struct {
 	Lease   string
 	Expires Time
 	Slots   int // the most leases that the gate may hold; 0 means any number
-	Shares  []Share
 
 	Requests Charge
 	Tokens   Charge
 }
 
-// Share is a gate's part of some other limit. The leases that count against it
-// are a group, and one lease can be in several. So limits that keep their shares
-// in the same gate are all passed in one write.
-type Share struct {
-	Group string
-	Slots int // the most leases that the group may have here; 0 means any number
+// Undo returns the release that leaves the gate as if c had not been admitted.
+func (c Claim) Undo() Release {
+	return Release{Gate: c.Gate, Lease: c.Lease, Requests: -c.Requests.Cost, Tokens: -c.Tokens.Cost}
 }
-
-// Groups names the groups that the claim's lease joins.
-func (c Claim) Groups() []string {
-	var groups []string
-	for _, share := range c.Shares {
-		groups = append(groups, share.Group)
-	}
-	return groups
-}
-
-// Counted reports whether the claim adds to State.Admitted. One that only takes
-// shares is there for other limits, and is no traffic of the gate's own.
-func (c Claim) Counted() bool { return len(c.Shares) == 0 || c.Requests.Cost > 0 }
 
 // Release ends a claim, and carries what was learned from it for free.
 type Release struct {
-	Gate   ID
-	Lease  string
-	Shares []Share // the claim's
+	Gate  ID
+	Lease string
 
 	// Corrections to what the claim drew. Negative ones give back.
 	Requests time.Duration
@@ -66,8 +47,7 @@ func (s *State) Refuses(c Claim, now Time) bool {
 }
 
 func (s *State) full(c Claim, now Time) bool {
-	full := func(share Share) bool { return share.Slots > 0 && s.InGroup(share.Group, now) >= share.Slots }
-	return full(Share{Slots: c.Slots}) || slices.ContainsFunc(c.Shares, full)
+	return c.Slots > 0 && s.InFlight(now) >= c.Slots
 }
 
 // ReadyAt returns the time before which waiting for a slot is pointless,
@@ -85,16 +65,14 @@ func (s *State) claim(c Claim, now Time) (*State, bool) {
 	}
 	next := s.keep(func(l Lease) bool { return l.Expires > now })
 	if c.Lease != "" {
-		next.Leases = append(next.Leases, Lease{c.Lease, c.Expires, c.Groups()})
+		next.Leases = append(next.Leases, Lease{c.Lease, c.Expires})
 	}
 	if s.Control.OnTrial() {
 		next.Probe = c.Lease
 	}
 	next.Requests = s.Requests.Take(c.Requests.Cost, now)
 	next.Tokens = s.Tokens.Take(c.Tokens.Cost, now)
-	if c.Counted() {
-		next.Admitted++
-	}
+	next.Admitted++
 	return next, true
 }
 
@@ -103,7 +81,7 @@ func (s *State) renew(c Claim) (*State, bool) {
 		return s, false
 	}
 	next := s.keep(func(l Lease) bool { return l.ID != c.Lease })
-	next.Leases = append(next.Leases, Lease{c.Lease, c.Expires, c.Groups()})
+	next.Leases = append(next.Leases, Lease{c.Lease, c.Expires})
 	return next, true
 }
 

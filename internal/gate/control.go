@@ -8,6 +8,8 @@ package gate
 // The JSON names are a stored format. They are short because a gate must stay
 // under 1 KB.
 type Control struct {
+	LostLease Time `json:"x,omitempty"` // when a running request last found its slot taken; the tick clears it
+
 	Cooldown Cooldown `json:"c,omitzero"` // of a key, or of a model on all of an account's keys
 	Breaker  Breaker  `json:"b,omitzero"` // of a key
 

@@ -40,7 +40,6 @@ func (t Time) Wall() time.Time {
 type Lease struct {
 	ID      string
 	Expires Time
-	Groups  []string `json:",omitempty"` // that it counts in; see Share
 }
 
 // State is a gate at one moment. States are shared between goroutines, so
@@ -54,7 +53,7 @@ type State struct {
 	Requests Bucket
 	Tokens   Bucket
 
-	Admitted int64 // counted claims, ever
+	Admitted int64 // claims, ever
 	Limited  int64 // 429s reported, ever
 	Health   Health
 
@@ -65,20 +64,11 @@ type State struct {
 // Holds reports whether the lease is in the gate, expired or not.
 func (s *State) Holds(lease string) bool { return s.find(lease) >= 0 }
 
-// Joined reports whether the lease is in the gate, and there in the group.
-func (s *State) Joined(lease, group string) bool {
-	i := s.find(lease)
-	return i >= 0 && slices.Contains(s.Leases[i].Groups, group)
-}
-
 // InFlight counts the leases that have not expired.
-func (s *State) InFlight(now Time) int { return s.InGroup("", now) }
-
-// InGroup counts those of them that are in a group. All are in the group "".
-func (s *State) InGroup(group string, now Time) int {
+func (s *State) InFlight(now Time) int {
 	n := 0
 	for i := range s.Leases {
-		if l := &s.Leases[i]; l.Expires > now && (group == "" || slices.Contains(l.Groups, group)) {
+		if s.Leases[i].Expires > now {
 			n++
 		}
 	}

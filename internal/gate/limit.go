@@ -32,10 +32,13 @@ type Load struct {
 }
 
 const (
-	// A failed probe costs one refused request, so a probe for every hundred
-	// served keeps refusals near 1% however long requests take.
-	servedPerProbe = 100
+	// A failed probe costs one refused request, so a probe for this many
+	// served keeps refusals under 1% however long requests take.
+	servedPerProbe = 125
 	ticksPerProbe  = 5
+
+	// A level within this fraction of the edge is as good as at it.
+	nearEdge = 32
 
 	// Without that much traffic the window still creeps up, or stray 429s
 	// would ratchet it down for good.
@@ -71,6 +74,13 @@ func (l Limit) Decrease(p LimitPolicy, load Load, began, now Time) Limit {
 		}
 		next.Window = l.Proven // the last raise went too far: undo only that
 		next.Firm = window == l.Proven+1
+		return next
+	}
+	// Some slots of a large window are always changing hands, so it can rest a little
+	// above the true limit and only now and then draw a 429. That calls for a small
+	// step. If the limit has really fallen, the next 429 is too far from the edge for one.
+	if near := l.Edge / nearEdge; near > 0 && window == l.Window && l.Edge-level < near {
+		next.Window = level - max(1, level/nearEdge)
 		return next
 	}
 	from := window

@@ -30,11 +30,11 @@ func TestWindowFindsAnEdgeRestsBelowItAndFollowsItUp(t *testing.T) {
 		{7, 0, 0, 38, ""}, {9, 0, 0, 39, ""}, {11, 0, 0, 40, "one under the edge"},
 		{21, 0, 0, 41, "the first probe comes soon"},
 		{22, 30, 100, 40, "its 429 undoes only the probe, whichever request met it"},
-		{60, 0, 199, 40, "too few requests for another"},
-		{80, 0, 200, 41, "the next probe holds"},
-		{82, 0, 200, 42, ""}, {84, 0, 200, 44, ""}, {86, 0, 200, 48, ""}, {88, 0, 200, 56, ""}, {90, 0, 200, 64, ""},
-		{100, 2, 200, 32, "a stray 429 at low load"},
-		{106, 0, 200, 48, "marks no edge there"},
+		{60, 0, 224, 40, "too few requests for another"},
+		{80, 0, 225, 41, "the next probe holds"},
+		{82, 0, 225, 42, ""}, {84, 0, 225, 44, ""}, {86, 0, 225, 48, ""}, {88, 0, 225, 56, ""}, {90, 0, 225, 64, ""},
+		{100, 2, 225, 32, "a stray 429 at low load"},
+		{106, 0, 225, 48, "marks no edge there"},
 		{106 + 3601, -1, 0, 64, "an untended window is forgotten"},
 		{106 + 3602, 0, 0, 64, "and a tick does not bring it back"},
 	} {
@@ -52,6 +52,17 @@ func TestWindowFindsAnEdgeRestsBelowItAndFollowsItUp(t *testing.T) {
 		}
 		if got := l.Current(policy.Ceiling, now); got != step.want {
 			t.Fatalf("second %d (%s): the window is %d, want %d", step.second, step.why, got, step.want)
+		}
+	}
+}
+
+func TestALargeWindowStepsBackALittleAtItsEdgeAndFurtherIfThatIsNotEnough(t *testing.T) {
+	policy := gate.LimitPolicy{Ceiling: 1000, Interval: 2 * time.Second, Factor: 0.5, RecoveryDelay: 5 * time.Second}
+	l := gate.Limit{Window: 404, Edge: 405, Changed: at(0)}
+	for i, want := range []int{392, 196} {
+		now := at(60 + 2*i)
+		if l = l.Decrease(policy, gate.Load{InFlight: l.Window}, now-1, now); l.Window != want {
+			t.Fatalf("after %d 429s the window is %d, want %d", i+1, l.Window, want)
 		}
 	}
 }

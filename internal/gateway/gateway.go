@@ -4,6 +4,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -16,7 +17,6 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/fleet"
 	"sluice/internal/gate"
-	"sluice/internal/lambdahttp"
 	"sluice/internal/pool"
 	"sluice/internal/relay"
 	"sluice/internal/replay"
@@ -24,6 +24,7 @@ import (
 	"sluice/internal/settings"
 	"sluice/internal/stats"
 	"sluice/internal/store/dynamo"
+	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
 	"sluice/internal/tick"
 	"sluice/internal/upstream"
@@ -37,13 +38,15 @@ type Stores struct {
 	Tenants   tenant.Store
 	Stats     stats.Store
 	Replays   replay.Store
+
+	Policy *storepolicy.Policy // that their calls follow; nil if they are in this process
 }
 
 // OnTable returns the stores that a fleet shares.
 func OnTable(table *dynamo.Store) Stores {
 	return Stores{
 		Gates: table.Gates(), Affinity: table.Affinity(), Documents: table,
-		Tenants: table.Tenants(), Stats: table.Stats(), Replays: table.Replays(),
+		Tenants: table.Tenants(), Stats: table.Stats(), Replays: table.Replays(), Policy: table.Policy(),
 	}
 }
 
@@ -61,6 +64,11 @@ type Options struct {
 	LongLived bool
 	// Observe, if set, is shown every request when it has ended.
 	Observe func(*stats.Record)
+
+	// Now is the clock of limits and leases, and Network carries calls to providers.
+	// Nil means the real one.
+	Now     func() time.Time
+	Network http.RoundTripper
 }
 
 // Gateway is one process's Sluice.
@@ -73,6 +81,7 @@ type Gateway struct {
 	Replays  *replay.Queue
 	Relay    *relay.Relay
 
+	gates    *fleet.Gates
 	recorder *stats.Recorder
 	upstream *upstream.Client
 	alarmed  atomic.Int64   // when a key last gave cause to read the secret, in Unix nanoseconds
@@ -81,19 +90,24 @@ type Gateway struct {
 
 // New assembles a gateway. It makes no call to a store.
 func New(o Options) *Gateway {
-	gates := fleet.New(fleet.Options{
-		Store: o.Stores.Gates, Now: time.Now, Log: o.Log,
-		Settings: func() config.Store { return o.Config.Current().Store },
-	})
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	storeSettings := func() config.Store { return o.Config.Current().Store }
+	if policy := o.Stores.Policy; policy != nil {
+		policy.Follow(storepolicy.Options{Settings: storeSettings, Now: o.Now, Log: o.Log})
+	}
+	gates := fleet.New(fleet.Options{Store: o.Stores.Gates, Settings: storeSettings, Now: o.Now})
 	g := &Gateway{
 		Options:  o,
 		Settings: settings.New(o.Stores.Documents),
 		Pool:     pool.New(gates, o.Log),
-		Tenants:  tenant.New(o.Stores.Tenants, o.Config, time.Now),
-		Affinity: affinity.New(o.Config, o.Stores.Affinity, time.Now, o.Log),
-		Replays:  replay.New(o.Stores.Replays, o.Config.Current, time.Now, o.Log),
+		Tenants:  tenant.New(o.Stores.Tenants, o.Config, o.Now),
+		Affinity: affinity.New(o.Config, o.Stores.Affinity, o.Now, o.Log),
+		Replays:  replay.New(o.Stores.Replays, o.Config.Current, o.Now, o.Log),
+		gates:    gates,
 		recorder: stats.NewRecorder(o.Stores.Stats, o.Config.Current, o.Log),
-		upstream: upstream.New(o.Log),
+		upstream: upstream.New(o.Log, o.Network),
 	}
 	g.Relay = relay.New(relay.Options{
 		Config: o.Config, Settings: g.Settings, Pool: g.Pool, Tenants: g.Tenants, Affinity: g.Affinity,
@@ -138,47 +152,18 @@ func (g *Gateway) Ticker() *tick.Ticker {
 
 // Status returns the state of the fleet's pool, reusing views up to maxAge old.
 func (g *Gateway) Status(ctx context.Context, maxAge time.Duration) pool.Status {
-	cfg := g.Config.Current()
-	if maxAge == 0 || g.Settings.Due() {
-		g.Settings.Refresh(ctx, cfg.Store.Timeout)
+	var unread error
+	if maxAge == 0 {
+		_, unread = g.Settings.Load(ctx)
+	} else if g.Settings.Due() {
+		unread = g.Settings.Refresh(ctx)
 	}
-	return g.Pool.Status(ctx, cfg, g.Settings.Current().DisabledKeys, maxAge)
-}
-
-// Close stores what the gateway still owes. Call it after the last request, and
-// before closing the stores.
-func (g *Gateway) Close(ctx context.Context) error {
-	g.pending.Wait()
-	g.upstream.Close()
-	g.Affinity.Close()
-	g.recorder.Flush(ctx)
-	return g.Tenants.Close(ctx)
-}
-
-// finished does the work that a caller need not wait for.
-func (g *Gateway) finished(ctx context.Context, rec *stats.Record, captured *relay.Captured) {
-	job := func(ctx context.Context) {
-		if g.Observe != nil {
-			g.Observe(rec)
-		}
-		// On a table every record is a write, and strangers must not run up the bill.
-		if rec.Caller != "" || !g.Relay.Remote {
-			g.recorder.Record(ctx, rec)
-		}
-		if captured != nil {
-			g.Replays.Capture(ctx, replay.Entry{
-				TraceID: rec.ID, Method: rec.Method, Path: captured.Target, Header: captured.Header, Body: captured.Body,
-				ClientID: rec.ClientID, Status: rec.Status, Error: rec.Error,
-			})
-		}
-		if err := g.Tenants.Flush(ctx); err != nil {
-			g.Log.Warn("some usage is not stored yet", "error", err)
-		}
+	if unread != nil {
+		ctx = storepolicy.Deferrable(ctx) // one wait is enough
 	}
-	switch {
-	case g.LongLived && g.Relay.Remote:
-		g.pending.Go(func() { job(ctx) })
-	case !lambdahttp.After(ctx, job):
-		job(ctx)
+	status := g.Pool.Status(ctx, g.Config.Current(), g.Settings.Current().DisabledKeys, maxAge)
+	if policy := g.Stores.Policy; policy != nil {
+		status.StoreErr = cmp.Or(policy.Trouble(), status.StoreErr, unread)
 	}
+	return status
 }

@@ -3,6 +3,8 @@ package gateway
 import (
 	"context"
 	"time"
+
+	"sluice/internal/storepolicy"
 )
 
 const (
@@ -36,7 +38,7 @@ func (g *Gateway) refresh(ctx context.Context, badKey bool) {
 // catchUp finds out whether an operator has asked for a reload, and applies it.
 func (g *Gateway) catchUp(ctx context.Context) {
 	if g.FromSecret && g.Settings.Due() {
-		g.Settings.Refresh(ctx, g.Config.Current().Store.Timeout)
+		_ = g.Settings.Refresh(storepolicy.Deferrable(ctx)) // the caller is refused, as it was about to be
 		g.refresh(ctx, false)
 	}
 }

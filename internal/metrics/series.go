@@ -145,8 +145,8 @@ func (e exposition) tokens(total *stats.Rollup, cfg config.Usage) {
 }
 
 func (e exposition) pool(s pool.Status) {
-	e.gauge("sluice_store_up", "Whether the store answered for the pool.", truth(!s.Degraded))
-	if s.Degraded {
+	e.gauge("sluice_store_up", "Whether the store answered for the pool.", truth(s.StoreErr == nil))
+	if s.StoreErr != nil {
 		return // this process's last view is not the fleet's
 	}
 	e.gauge("zai_proxy_concurrent_requests", "Requests in flight.", float64(s.InFlight))

@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"sluice/internal/gate"
 )
 
@@ -17,64 +19,58 @@ type admission struct {
 	layout *layout
 	began  gate.Time
 
-	lastResort bool // keys that failed this request are acceptable again
-	doubting   bool // a refusal is put off for one more look
-	impatient  bool // no provider is worth waiting for while another has room
+	waiter *waiter // nil until it joins the queue
 
-	waiter        *waiter // nil until it joins the queue
-	yielded       bool    // the last look found room, and left it to waiters ahead
-	yieldingSince gate.Time
+	lastResort   bool // keys that failed this request are acceptable again
+	impatient    bool // no provider is worth waiting for while another has room
+	lookingAgain bool // wait has put a refusal off for one more try
 }
 
-// try admits the request if that needs no waiting.
+// try admits the request if that needs no waiting, and otherwise says what blocks it.
+//
+// It starts from the view that the process has, since a claim checks that anyway.
+// But a view can also be wrong about there being no room, so only one that has
+// just been refreshed may turn the request away.
 func (a *admission) try(ctx context.Context) (*Ticket, *blocked, error) {
-	looked, sawTotal := false, false
-	for lost := range claimLimit {
+	current := !a.gates.Shared()
+	for range claimLimit {
 		if err := ctx.Err(); err != nil {
 			return nil, nil, err
 		}
-		a.yielded = false
 		c, b := a.choose(a.gates.Now())
-		if b == nil {
-			if ticket, err := a.claim(ctx, c, lost > 0); ticket != nil || err != nil {
-				return ticket, nil, err
-			}
-			if lost != 1 {
-				continue
-			}
-		} else if !a.gates.Shared() || looked && (sawTotal || !b.saturated) {
+		if b != nil && current {
 			return nil, b, nil
 		}
-		// Nothing seems free, or two claims in a row were refused: either way the
-		// view may be out of date, and a read is cheaper than a wrong answer.
-		looked, sawTotal = b != nil, b == nil || b.saturated
-		if err := a.look(ctx, sawTotal); err != nil {
+		if b == nil {
+			if ticket, err := a.claim(ctx, c); ticket != nil || err != nil {
+				return ticket, nil, err
+			}
+		}
+		if err := a.refresh(ctx); err != nil {
 			return nil, nil, err
 		}
+		current = true
 	}
 	now := a.gates.Now()
 	return nil, &blocked{soonest: now, recheck: never, expected: now, lane: a.lane(a.Targets[0], false)}, nil
 }
 
-func storeDown() error { return &Refusal{Reason: StoreDown, RetryAfter: 2 * time.Second} }
-
 // claim takes every gate of a choice in one round trip. It returns no ticket if
 // the view turns out to have been too hopeful.
-func (a *admission) claim(ctx context.Context, c choice, again bool) (*Ticket, error) {
+func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 	now := a.gates.Now()
-	t := &Ticket{Target: c.target, pool: a.Pool, layout: a.layout, key: c.key, tokens: a.Tokens, free: a.Free, penalty: a.Penalty, began: now}
-	t.lease = gate.Lease{ID: a.gates.NewLease(), Expires: now.Add(a.Config.Store.LeaseTTL)}
+	t := &Ticket{
+		Target: c.target, pool: a.Pool, layout: a.layout, key: c.key, tokens: a.Tokens, free: a.Free, penalty: a.Penalty,
+		began: now, lease: gate.Lease{ID: a.gates.NewLease(), Expires: now.Add(a.Config.Store.LeaseTTL)}, busy: semaphore.NewWeighted(1),
+	}
 	target := a.Targets[c.target]
 	if c.key != nil && target.Model != "" {
 		t.model = a.layout.model(c.key.account, target.modelOn(c.key))
 	}
 
-	hold, err := a.gates.Take(ctx, t.claims(again, now), a.watched(t, now))
-	if err != nil {
-		return nil, storeDown()
-	}
+	hold, err := a.gates.Take(ctx, t.claims(now), a.watched(t, now))
 	if hold == nil {
-		return nil, nil
+		return nil, err
 	}
 	t.hold, now = hold, a.gates.Now()
 	lapsed := now >= t.lease.Expires // the process was frozen while it waited for the store
@@ -84,10 +80,16 @@ func (a *admission) claim(ctx context.Context, c choice, again bool) (*Ticket, e
 	}
 	t.admit(now)
 	hold.DropStates()
-	if a.waiter != nil {
-		t.Waited = now.Sub(a.began)
-	}
+	t.Waited = a.waited()
 	return t, nil
+}
+
+// waited returns the time spent in the queue.
+func (a *admission) waited() time.Duration {
+	if a.waiter == nil {
+		return 0
+	}
+	return a.gates.Now().Sub(a.began)
 }
 
 // cutInLine reports whether the slot that a newcomer just took is a waiter's,

@@ -8,16 +8,10 @@ import (
 	"sluice/internal/gate"
 )
 
-const (
-	// worthWaiting is how long a retry waits for a key that it has not tried,
-	// before it settles for one that failed it. A broken key fails fast and is
-	// always free, so under load it would otherwise get every retry.
-	worthWaiting = 1500 * time.Millisecond
-
-	// overdue is how long a waiter leaves a free slot to those ahead of it. They
-	// may be frozen or dead, and their leases last much longer than this.
-	overdue = longestSleep
-)
+// worthWaiting is how long a retry waits for a key that it has not tried,
+// before it settles for one that failed it. A broken key fails fast and is
+// always free, so under load it would otherwise get every retry.
+const worthWaiting = 1500 * time.Millisecond
 
 // choice is a target and a key to claim. The key is nil for a caller's own credential.
 type choice struct {
@@ -34,12 +28,13 @@ type blocked struct {
 	limited      bool
 	lane         string
 	ahead        int  // waiters that go first
+	yielded      bool // there is room, and it is theirs
 	behindLarger bool // soonest allows for the tokens of one of them
 }
 
 // choose decides from this process's view, with no store call.
 func (a *admission) choose(now gate.Time) (choice, *blocked) {
-	if a.layout.total.full(a.gates, now) {
+	if a.layout.total.free(a.gates, now) == 0 {
 		return choice{}, &blocked{saturated: true, recheck: never, lane: anyLane + anyLane}
 	}
 	if len(a.Tried) > 0 && !a.lastResort {
@@ -66,7 +61,7 @@ func (a *admission) chooseAmong(skip func(*key, Target) bool, now gate.Time) (ch
 		}
 		ahead := a.ahead(t, now)
 		o := a.offer(t, ahead, skip, now)
-		if o.room > ahead.n || o.room > 0 && a.passedOver(now) {
+		if o.room > ahead.n || o.room > 0 && a.waiter.passedOver(now) {
 			return choice{i, a.pick(t, o.ready, now)}, nil
 		}
 		b.add(a, t, o, ahead.n, now)
@@ -87,9 +82,7 @@ func (b *blocked) add(a *admission, t Target, o offer, ahead int, now gate.Time)
 		b.expected, b.limited = o.expected, o.limited
 	}
 	b.behindLarger = b.behindLarger || o.tokens > a.Tokens
-	if o.room > 0 {
-		a.yielded = true
-	}
+	b.yielded = b.yielded || o.room > 0
 }
 
 // order returns the targets' indexes, with providers that failed this request at
@@ -123,9 +116,4 @@ func (a *admission) failoverAt() gate.Time {
 		return 0
 	}
 	return a.began.Add(min(a.Config.Routing.FailoverTimeout, a.Patience/2))
-}
-
-// passedOver reports whether the request has long been leaving a slot to others.
-func (a *admission) passedOver(now gate.Time) bool {
-	return a.yieldingSince != 0 && now.Sub(a.yieldingSince) > overdue
 }

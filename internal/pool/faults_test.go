@@ -7,6 +7,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/gate"
 	"sluice/internal/pool"
+	"sluice/internal/storepolicy"
 )
 
 func TestLiveStreamKeepsItsSlotAndAKilledOneGivesItBack(t *testing.T) {
@@ -15,7 +16,7 @@ func TestLiveStreamKeepsItsSlotAndAKilledOneGivesItBack(t *testing.T) {
 		stream := r.acquire()
 		for range 10 {
 			time.Sleep(10 * time.Second)
-			stream.Renew(t.Context())
+			r.renew(stream)
 			r.refused(pool.QueueTimeout, impatient)
 		}
 		time.Sleep(time.Second)
@@ -51,20 +52,20 @@ func TestTrafficFlowsOnTheLastViewWhileTheStoreIsDown(t *testing.T) {
 		r.refused(pool.QueueTimeout, impatient)
 
 		r.table.down.Store(true)
-		r.takes(time.Second, func() { before.Finish(t.Context(), fine) })
+		r.takes(5*time.Second, func() { before.Finish(t.Context(), fine) })
 		var during *pool.Ticket
 		r.takes(0, func() { during = r.acquire() })
-		if !during.Degraded || !r.status().Degraded {
+		if during.StoreErr == nil || r.status().StoreErr == nil {
 			t.Error("the outage does not show")
 		}
 		r.acquire().Finish(t.Context(), fine)
 
 		r.table.down.Store(false)
 		time.Sleep(3 * time.Second)
-		if s := r.status(); s.Degraded || s.InFlight != 1 {
+		if s := r.status(); s.StoreErr != nil || s.InFlight != 1 {
 			t.Errorf("the release that the store missed was not made up: %+v", s)
 		}
-		during.Renew(t.Context())
+		r.renew(during)
 		r.only = nil
 		r.refused(pool.QueueTimeout, impatient)
 	})
@@ -76,18 +77,18 @@ func TestFailingClosedRefusesWhileTheStoreIsDown(t *testing.T) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		r.only = r.process()
 		r.table.down.Store(true)
-		r.takes(time.Second, func() { r.refused(pool.StoreDown) })
+		r.takes(5*time.Second, func() { r.failed(storepolicy.Down) })
 		r.table.down.Store(false)
-		r.takes(0, func() { r.acquire() })
+		r.within(2*time.Second, func() { r.acquire() })
 	})
 }
 
-func TestFailingClosedRefusesWhileTheWindowCannotBeRead(t *testing.T) {
+func TestNobodyIsAdmittedWhileReadsOfTheWindowAreThrottled(t *testing.T) {
 	inFleet(t, func(_ *testing.T, r *rig) {
-		r.cfg.Concurrency.Enforce, r.cfg.Store.FailClosed = true, true
+		r.cfg.Concurrency.Enforce = true
 		r.provide("p", 1, config.Key{})
 		r.table.unreadable.Store(true)
-		r.refused(pool.StoreDown)
+		r.failed(storepolicy.Busy)
 	})
 }
 
@@ -102,10 +103,45 @@ func TestRequestsAdmittedInAnOutageAreCountedAfterIt(t *testing.T) {
 		r.table.down.Store(false)
 		time.Sleep(3 * time.Second)
 		for _, ticket := range running {
-			ticket.Renew(t.Context())
+			r.renew(ticket)
 		}
 		if n := r.status().InFlight; n != 40 {
 			t.Errorf("%d of 40 are counted", n)
+		}
+	})
+}
+
+func TestASlowOrThrottledStoreLiftsNoLimit(t *testing.T) {
+	inFleet(t, func(t *testing.T, r *rig) {
+		r.provide("p", 1, config.Key{MaxConcurrent: 1})
+		r.only = r.process()
+		r.table.delay.Store(int64(3 * time.Second))
+		running := r.acquire()
+		r.only = nil
+		r.refused(pool.QueueTimeout, impatient)
+
+		r.table.delay.Store(0)
+		r.table.throttled.Store(true)
+		r.takes(5*time.Second, func() { r.failed(storepolicy.Busy) })
+		running.Finish(t.Context(), fine)
+		r.table.throttled.Store(false)
+		r.within(2*time.Second, func() { r.acquire() })
+	})
+}
+
+func TestACopyOfAClaimThatLandsAfterItsReleaseIsReleasedToo(t *testing.T) {
+	inFleet(t, func(t *testing.T, r *rig) {
+		r.cfg.Pool.MaxConcurrent, r.cfg.Pool.QueueSize = 0, 0
+		r.provide("p", 1, config.Key{MaxConcurrent: 1})
+		r.table.delay.Store(int64(3 * time.Second))
+		time.AfterFunc(500*time.Millisecond, func() { r.table.delay.Store(0) })
+		r.takes(time.Second, func() { r.attempt(fine, noModel) })
+
+		time.Sleep(2*time.Second + 2*tableDelay)
+		before := r.table.gates.View("key/p-0")
+		time.Sleep(200 * time.Millisecond)
+		if after := r.table.gates.View("key/p-0"); before.Admitted != 2 || len(after.Leases) != 0 {
+			t.Errorf("the first copy left %+v, and then there was %+v", before, after)
 		}
 	})
 }
@@ -126,18 +162,19 @@ func TestTickSweepsAndReportsDrift(t *testing.T) {
 				}
 			}
 		}
-		frozen := r.process()
-		for range 3 {
-			if _, err := frozen.Acquire(t.Context(), r.want()); err != nil {
-				t.Fatal(err)
-			}
-		}
+		frozen := r.acquire(noModel)
+		r.acquire(noModel)
+		r.acquire(noModel)
 		tend(r.process(), 0)
 		r.cfg.Providers[0].Keys[0].MaxConcurrent = 2
 		tend(r.process(), 0, "over_limit")
 		time.Sleep(31 * time.Second)
 		tend(r.process(), 3, "expired_lease")
 		tend(r.process(), 0)
-		tend(frozen, 0, "lost_lease")
+		r.cfg.Providers[0].Keys[0].MaxConcurrent = 3
+		r.fill()
+		r.renew(frozen)
+		tend(r.process(), 0, "lost_lease")
+		tend(r.process(), 0)
 	})
 }

@@ -44,7 +44,7 @@ func blamed(r Result) bool {
 
 // judge applies a result to the control state of the key, the model and the
 // account. A plain success on a healthy key writes nothing. Store errors are not
-// handled here: the change then holds in this process, and fleet has logged it.
+// handled here: the change then holds in this process, and the store policy has logged it.
 func (t *Ticket) judge(ctx context.Context, r Result, now gate.Time) {
 	if (r.Kind == outcome.Unfunded || r.Kind == outcome.Exhausted) && t.unproven(ctx) {
 		return
@@ -58,7 +58,7 @@ func (t *Ticket) judge(ctx context.Context, r Result, now gate.Time) {
 	if t.model.gate == "" {
 		return
 	}
-	if r.Kind == outcome.RateLimited && t.layout.enforcing() {
+	if r.Kind == outcome.RateLimited && t.layout.cfg.Concurrency.Enabled {
 		t.recount(ctx, now)
 	}
 	if r.Kind == outcome.RateLimited || r.Kind == outcome.Overloaded {
@@ -77,13 +77,13 @@ func (t *Ticket) judge(ctx context.Context, r Result, now gate.Time) {
 	}
 }
 
-// recount reads the window's other shards before a cut. At admission only the
-// claimed one was seen, and a load that is too low would mark the wrong edge.
+// recount reads the other shards that count the model before a cut. At admission only
+// the claimed one was seen, and a load that is too low would mark the wrong edge.
 func (t *Ticket) recount(ctx context.Context, now gate.Time) {
-	g, window := t.pool.gates, t.pool.window(t.layout, t.model, now)
-	if shards := window.occupied(); len(shards) > 1 && t.began > g.View(t.model.gate).Control.Limit.Cut {
+	g, shards := t.pool.gates, t.pool.counting(t.layout, t.model, now).occupied()
+	if len(shards) > 1 && t.began > g.View(t.model.gate).Control.Limit.Cut {
 		_ = g.Refresh(ctx, shards) // else the last view serves
-		t.load.InFlight = max(t.load.InFlight, window.inFlight(g, now))
+		t.load.InFlight = max(t.load.InFlight, t.pool.load(t.layout, t.model, now).InFlight)
 	}
 }
 
@@ -189,6 +189,9 @@ func (t *Ticket) adjustRate(ctx context.Context, r Result, now gate.Time) {
 	rate := view.Control.Rate
 	busy := view.Admitted-rate.Admitted >= rateSample || r.Kind == outcome.RateLimited
 	if rate.Since == 0 || busy && now.Sub(rate.Since) >= t.layout.cfg.Rate.Window {
+		// Every request that is running has seen the same, and a read is cheaper than losing a swap.
+		g := t.pool.gates
+		_ = g.Refresh(ctx, g.Stale(watchInterval, t.key.account.gate))
 		_ = t.pool.adjustRate(ctx, t.layout, t.key.account, now)
 	}
 }

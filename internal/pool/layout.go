@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
+	"strconv"
 	"strings"
 	"sync/atomic"
 
@@ -18,7 +19,6 @@ const (
 	tableShard  = 30
 	memoryShard = 128
 	queueShard  = 20 // a waiter's lease has a longer id
-	groupShard  = 16 // a lease in an account's gate is listed again in each of its groups
 
 	// openCeiling is where the search for a limit starts when nothing bounds it.
 	openCeiling = 1000
@@ -27,8 +27,7 @@ const (
 // layout is the gates that a configuration calls for.
 type layout struct {
 	cfg       *config.Config
-	perShard  int // of a limit with gates of its own
-	perGroup  int // of a limit in an account's gates
+	perShard  int
 	providers map[string]*provider
 	keys      []*key
 	accounts  []*account
@@ -50,23 +49,21 @@ type key struct {
 	hash     uint64
 }
 
-// account is the keys whose limits the provider counts together. Its gates hold
-// the slots of its models' windows and a loan from the total, so that one write
-// passes both. The first also has its rate.
+// account is the keys whose limits the provider counts together.
 type account struct {
-	name   string
-	gate   gate.ID   // the first
-	shards []gate.ID // as many as a window can need
-	keys   []*key
-	slots  int            // of all its keys; plenty if one has no limit
-	stated map[string]int // concurrency by model
-	rated  bool           // it has the adaptive request rate
+	name    string
+	gate    gate.ID // has its rate, and lists its models
+	keys    []*key
+	slots   int            // of all its keys; plenty if one has no limit
+	stated  map[string]int // concurrency by model
+	binding bool           // those limits hold in every mode
+	rated   bool           // it has the adaptive request rate
 }
 
 func newLayout(cfg *config.Config, shared bool) *layout {
-	l := &layout{cfg: cfg, perShard: memoryShard, perGroup: memoryShard, providers: map[string]*provider{}}
+	l := &layout{cfg: cfg, perShard: memoryShard, providers: map[string]*provider{}}
 	if shared {
-		l.perShard, l.perGroup = tableShard, groupShard
+		l.perShard = tableShard
 	}
 	accounts := map[string]*account{}
 	for i := range cfg.Providers {
@@ -79,7 +76,7 @@ func newLayout(cfg *config.Config, shared bool) *layout {
 			k := &key{Key: &p.Keys[j], provider: p.Name, hash: hash(p.Keys[j].ID)}
 			k.slots = newSlots(keyGate(k.ID), k.MaxConcurrent, l.perShard)
 			if k.account = accounts[k.Account]; k.account == nil {
-				k.account = &account{name: k.Account, gate: accountGates(k.Account, 1)[0], stated: p.ModelLimits}
+				k.account = &account{name: k.Account, gate: gate.ID("account/" + k.Account), stated: p.ModelLimits, binding: p.OwnLimits}
 				accounts[k.Account] = k.account
 				l.accounts = append(l.accounts, k.account)
 			}
@@ -89,14 +86,7 @@ func newLayout(cfg *config.Config, shared bool) *layout {
 		l.providers[p.Name] = pooled
 		l.keys = append(l.keys, pooled.keys...)
 	}
-	l.total = newTotal(l, shared)
-	for _, a := range l.accounts {
-		widest := l.ceiling(a, 0)
-		for _, stated := range a.stated {
-			widest = max(widest, l.ceiling(a, stated))
-		}
-		a.shards = accountGates(a.name, shardCount(widest, l.perGroup))
-	}
+	l.total = newTotal(cfg.Pool.MaxConcurrent, l.perShard)
 	l.queue = newSlots("queue", cfg.Pool.QueueSize, queueShard)
 	return l
 }
@@ -110,16 +100,6 @@ func (l *layout) ceiling(a *account, stated int) int {
 }
 
 func keyGate(id string) gate.ID { return gate.ID("key/" + id) }
-
-// accountGates names an account's first n gates. The number goes before the name,
-// which is the operator's and may itself end in one.
-func accountGates(name string, n int) []gate.ID {
-	ids := make([]gate.ID, n)
-	for i := range ids {
-		ids[i] = shardID("account", i) + gate.ID("/"+name)
-	}
-	return ids
-}
 
 func (a *account) add(k *key, p *config.Provider) {
 	a.keys = append(a.keys, k)
@@ -135,14 +115,18 @@ func (k *key) claim(tokens int64, free bool) gate.Claim {
 	return gate.Claim{Gate: k.slots.first(), Requests: gate.PerMinute(1, k.RPM), Tokens: gate.PerMinute(tokens, k.TPM)}
 }
 
-// model is one model on one account: the unit of adaptive concurrency. Its gate
-// holds the window's size, and its account's gates hold the window's leases.
+// model is one model on one account: the unit of adaptive concurrency.
 type model struct {
 	account *account
 	name    string
-	gate    gate.ID
+	gate    gate.ID   // has the window's size, and the model's cooldowns
+	shards  []gate.ID // have the window's leases; none if nothing limits the model
+	tag     string    // marks its leases in the total
 	ceiling int
 }
+
+// tagMark begins a tag. No lease id has it otherwise.
+const tagMark = '~'
 
 // model returns the gate for a name that a caller chose, so it trusts nothing about it.
 func (l *layout) model(a *account, name string) model {
@@ -151,7 +135,16 @@ func (l *layout) model(a *account, name string) model {
 	if len(name) > longest {
 		name = fmt.Sprintf("%s~%08x", strings.ToValidUTF8(name[:longest-9], ""), hash(name)>>32)
 	}
-	return model{account: a, name: name, gate: gate.ID("model/" + a.name + "/" + name), ceiling: l.ceiling(a, a.stated[name])}
+	path, stated := "/"+a.name+"/"+name, a.stated[name]
+	m := model{account: a, name: name, gate: gate.ID("model" + path), ceiling: l.ceiling(a, stated)}
+	m.tag = string(tagMark) + strconv.FormatUint(hash(path)%(36*36*36*36*36), 36)
+	if l.enforcing() || a.binding && stated > 0 {
+		m.shards = make([]gate.ID, shardCount(m.ceiling, l.perShard))
+		for i := range m.shards {
+			m.shards[i] = shardID("window", i) + gate.ID(path) // the number goes first, as a name may end in one
+		}
+	}
+	return m
 }
 
 func (l *layout) enforcing() bool { return l.cfg.Concurrency.Enabled && l.cfg.Concurrency.Enforce }

@@ -47,7 +47,7 @@ func TestTotalConcurrencyRefusesAtOnce(t *testing.T) {
 	})
 }
 
-func TestAReloadThatAddsAnAccountMovesOnlyWhatTheTotalHasLent(t *testing.T) {
+func TestTheTotalHoldsThroughAReloadThatAddsAnAccount(t *testing.T) {
 	for _, total := range []int{10, 200} {
 		inBothHomes(t, func(t *testing.T, r *rig) {
 			r.cfg.Pool.MaxConcurrent = total
@@ -58,11 +58,7 @@ func TestAReloadThatAddsAnAccountMovesOnlyWhatTheTotalHasLent(t *testing.T) {
 			r.cfg = new(*r.cfg)
 			r.provide("new", 1, config.Key{})
 			slices.Reverse(r.cfg.Providers)
-			allowed := 0
-			if r.table != nil && total == 200 {
-				allowed = total / 3
-			}
-			if n := r.fill(); n > allowed {
+			if n := r.fill(); n > 0 {
 				t.Errorf("admitted %d more than %d", n, total)
 			}
 		})
@@ -167,6 +163,38 @@ func TestWaitersForOneModelDoNotHoldUpAnother(t *testing.T) {
 		first.Finish(t.Context(), fine)
 		wg.Wait()
 	})
+}
+
+func TestAnOperatorsModelLimitHoldsInEveryMode(t *testing.T) {
+	for _, mode := range []config.AdaptiveConcurrency{{}, {Enabled: true}, {Enabled: true, Enforce: true}} {
+		for own, want := range map[bool]int{true: 35, false: 50} {
+			inBothHomes(t, func(t *testing.T, r *rig) {
+				r.cfg.Concurrency.Enabled, r.cfg.Concurrency.Enforce = mode.Enabled, mode.Enforce
+				p := r.provide("p", 2, config.Key{MaxConcurrent: 25})
+				p.ModelLimits, p.OwnLimits = map[string]int{"m": 35}, own
+				if n := r.fill(); mode.Enforce && n != 35 || !mode.Enforce && n != want {
+					t.Errorf("in %+v, with the operator's own limit %v, %d were admitted", mode, own, n)
+				}
+			})
+		}
+	}
+}
+
+func TestEveryProcessSeesAModelsLoad(t *testing.T) {
+	for _, total := range []int{0, 200} {
+		inBothHomes(t, func(t *testing.T, r *rig) {
+			r.cfg.Pool.MaxConcurrent = total
+			r.provide("p", 2, config.Key{}).ModelLimits = map[string]int{"m": 10, "other": 10}
+			for range 7 {
+				r.acquire()
+			}
+			time.Sleep(time.Millisecond)
+			ticket := r.acquire(func(w *pool.Want) { w.RoutedByLoad = true })
+			if m, other := ticket.ModelLoad("p", "m"), ticket.ModelLoad("p", "other"); m.Free != 3 || other.Free != 10 {
+				t.Errorf("found %+v and %+v", m, other)
+			}
+		})
+	}
 }
 
 func TestExhaustedPoolAnswersAtOnceWithTheSoonestKey(t *testing.T) {

@@ -10,49 +10,56 @@ import (
 // clockSkew is how far the clock of the process that cut a window may be behind.
 const clockSkew = 2 * time.Second
 
-// window returns the slots that the adaptive limit allows a model now. They are
-// unlimited unless the limit is enforced.
+// window returns the slots that a model has now on an account: the adaptive limit
+// if that is enforced, or else the operator's own. With neither, it has no gates.
 func (p *Pool) window(l *layout, m model, now gate.Time) slots {
-	gates := m.account.shards
-	window := slots{shards: gates[:1], perShard: l.perGroup, group: string(m.gate)}
-	if !l.enforcing() {
+	window := slots{shards: m.shards, perShard: l.perShard}
+	if len(m.shards) == 0 {
 		return window
 	}
 	limit := &p.gates.View(m.gate).Control.Limit
-	window.limit = limit.Current(m.ceiling, now)
-	window.shards = gates[:shardCount(window.limit, l.perGroup)]
-	if window.limit == m.ceiling {
+	if window.limit = l.allowed(m, limit, now); window.limit == m.ceiling {
 		return window
 	}
+	window.shards = m.shards[:shardCount(window.limit, l.perShard)]
 	last := len(window.shards) - 1
-	for shard := last; shard < shardCount(m.ceiling, l.perGroup); shard++ {
+	for shard := last; shard < len(m.shards); shard++ {
 		// One that was seen within its share since the cut stays within it.
-		view := p.gates.View(gates[shard])
-		if view.AsOf > limit.Cut.Add(clockSkew) && view.InGroup(window.group, now) <= max(0, window.share(shard)) {
+		view := p.gates.View(m.shards[shard])
+		if view.AsOf > limit.Cut.Add(clockSkew) && view.InFlight(now) <= window.share(shard) {
 			continue
 		}
 		window.overhang = true
 		if shard > last {
-			window.draining = append(window.draining, gates[shard])
+			window.draining = append(window.draining, m.shards[shard])
 		}
 	}
 	return window
 }
 
-// leased reports whether requests hold slots of their model's window. On a table
-// that can cost writes and a read, which is too much just to observe.
-func (p *Pool) leased(l *layout) bool { return l.enforcing() || !p.gates.Shared() }
+// allowed returns the concurrency that routing and admission go by.
+func (l *layout) allowed(m model, adaptive *gate.Limit, now gate.Time) int {
+	if l.enforcing() {
+		return adaptive.Current(m.ceiling, now)
+	}
+	return m.ceiling
+}
 
-// load returns a model's traffic, as last seen. Where windows hold no leases,
-// the traffic of the account's keys stands in.
+// counting returns the slots whose leases show a model's load.
+func (p *Pool) counting(l *layout, m model, now gate.Time) slots {
+	if len(m.shards) == 0 {
+		return l.total.slots
+	}
+	return p.window(l, m, now)
+}
+
+// load returns a model's traffic, as last seen.
 func (p *Pool) load(l *layout, m model, now gate.Time) gate.Load {
 	load := gate.Load{Served: p.gates.View(m.gate).Admitted}
-	if p.leased(l) {
+	if len(m.shards) == 0 {
+		load.InFlight = l.total.onModel(p.gates, m, now)
+	} else {
 		load.InFlight = p.window(l, m, now).inFlight(p.gates, now)
-		return load
-	}
-	for _, k := range m.account.keys {
-		load.InFlight += k.slots.inFlight(p.gates, now)
 	}
 	return load
 }
@@ -69,8 +76,19 @@ type ModelLoad struct {
 
 // ModelLoad answers from this process's last view, without a store call.
 func (p *Pool) ModelLoad(cfg *config.Config, provider, name string) ModelLoad {
-	l, now := p.layout(cfg), p.gates.Now()
-	var total ModelLoad
+	return p.modelLoad(p.layout(cfg), provider, name, gate.Lease{Expires: never})
+}
+
+// ModelLoad is the load that the ticket's request came upon: it leaves out that
+// request and later ones. See Want.RoutedByLoad.
+func (t *Ticket) ModelLoad(provider, name string) ModelLoad {
+	return t.pool.modelLoad(t.layout, provider, name, t.lease)
+}
+
+func (p *Pool) modelLoad(l *layout, provider, name string, before gate.Lease) ModelLoad {
+	now := p.gates.Now()
+	running := l.total.running(p.gates, before, now)
+	var sum ModelLoad
 	accounts, cooling := 0, 0
 	for _, a := range l.accounts {
 		if !a.serves(provider) {
@@ -78,23 +96,18 @@ func (p *Pool) ModelLoad(cfg *config.Config, provider, name string) ModelLoad {
 		}
 		m := l.model(a, name)
 		control := &p.gates.View(m.gate).Control
-		limit := m.ceiling
-		if l.enforcing() {
-			limit = control.Limit.Current(m.ceiling, now)
-		}
-		total.Limit += limit
-		if total.Free += limit; p.leased(l) {
-			total.Free -= min(limit, p.load(l, m, now).InFlight)
-		}
+		limit := l.allowed(m, &control.Limit, now)
+		sum.Limit += limit
+		sum.Free += max(0, limit-running[m.tag])
 		if now.Sub(control.Penalty.Struck) < recentLimits {
-			total.RecentLimits += control.Penalty.Strikes
+			sum.RecentLimits += control.Penalty.Strikes
 		}
 		if accounts++; max(control.Penalty.Until, control.ShutUntil()) > now {
 			cooling++
 		}
 	}
-	total.Cooling = accounts > 0 && cooling == accounts
-	return total
+	sum.Cooling = accounts > 0 && cooling == accounts
+	return sum
 }
 
 func (a *account) serves(provider string) bool {

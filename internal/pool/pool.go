@@ -8,6 +8,7 @@ package pool
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync/atomic"
 	"time"
@@ -68,6 +69,10 @@ type Want struct {
 	Prefer string
 	Spread uint64
 
+	// RoutedByLoad says that the order of Targets follows from ModelLoad, and so from
+	// an old view. The claim then brings a new one, for Ticket.ModelLoad.
+	RoutedByLoad bool
+
 	// Penalty is how long routing should avoid a model that turns out to be limited.
 	Penalty gate.Backoff
 
@@ -86,7 +91,7 @@ const (
 	QueueTimeout Reason = "queue_timeout"
 	RateLimited  Reason = "pool_rate_limited" // every key is out of requests, tokens or quota
 	NoUsableKey  Reason = "no_usable_key"
-	StoreDown    Reason = "store_unavailable"
+	StoreDown    Reason = "store_unavailable" // a store's error, which Acquire returns as it is
 )
 
 // Refusal is the error for a request that the pool could not admit.
@@ -99,7 +104,7 @@ type Refusal struct {
 func (r *Refusal) Error() string { return "the pool refused the request: " + string(r.Reason) }
 
 // Acquire admits a request, waiting in the queue if it must. Its error is a
-// *Refusal or the context's.
+// *Refusal, the context's, or that of a store that may not be bypassed.
 func (p *Pool) Acquire(ctx context.Context, w Want) (*Ticket, error) {
 	a := admission{Pool: p, Want: w, layout: p.layout(w.Config), began: p.gates.Now()}
 	defer a.leaveQueue(ctx)
@@ -108,11 +113,16 @@ func (p *Pool) Acquire(ctx context.Context, w Want) (*Ticket, error) {
 		if ticket != nil || err != nil {
 			return ticket, err
 		}
-		if err := a.wait(ctx, blocked); err != nil {
-			if len(w.Tried) == 0 || a.lastResort || ctx.Err() != nil {
-				return nil, a.noteWait(err)
-			}
+		err = a.wait(ctx, blocked)
+		refusal, refused := errors.AsType[*Refusal](err)
+		switch {
+		case refused && len(w.Tried) > 0 && !a.lastResort:
 			a.lastResort = true // a key that failed this request once is better than none
+		case refused:
+			refusal.Waited = a.waited()
+			return nil, refusal
+		case err != nil:
+			return nil, err
 		}
 	}
 }

@@ -3,58 +3,50 @@ package pool
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
-	"strconv"
-	"strings"
+	"math/rand/v2"
 	"time"
 
 	"sluice/internal/fleet"
 	"sluice/internal/gate"
 )
 
-// The queue is a gate whose leases are the waiters. A lease's id starts with the
-// request's arrival, so ids sort into the order of the line. Then comes the lane
-// that it waits in: two characters for the provider, and two for the model if
-// only that model is held up. Waiters go before later arrivals in their lanes. Last
-// before the unique part comes the request's size.
+// The queue is a gate whose leases are the waiters. Nothing can wake a waiter in
+// another process, so waiters poll, with reads: a refused write is billed like any other.
 const (
-	arrivalSize = 8 // Unix milliseconds in base 36
-	laneSize    = 2
-	anyLane     = "--"
-	tokensSize  = 3 // in base 36
-	tokensUnit  = 64
+	headPoll    = 100 * time.Millisecond
+	longestPoll = time.Second
+
+	// overdue is how long a waiter leaves a free slot to those ahead of it. They
+	// may be frozen or dead, and their leases last much longer than this.
+	overdue = longestPoll * 3 / 2
+
+	// leaving is how long a waiter that has been admitted may still show in the queue.
+	leaving = 100 * time.Millisecond
 )
 
-func laneOf(name string) string {
-	return fmt.Sprintf("%02s", strconv.FormatUint(hash(name)%(36*36), 36))
+// pollDelay returns how long a waiter sleeps. Were all to poll as often as the first,
+// a long line would slow the very hand-overs that it waits for. So each waiter ahead
+// adds a small part of the time waited so far, since a long wait means a slow line.
+func pollDelay(ahead int, waited time.Duration) time.Duration {
+	d := min(headPoll+time.Duration(ahead)*max(waited, time.Second)/300, longestPoll)
+	return d - rand.N(d/2)
 }
 
-func (a *admission) lane(t Target, modelBound bool) string {
-	provider := a.layout.providers[t.Provider.Name].lane
-	if modelBound {
-		return provider + laneOf(strings.ToLower(t.Model))
-	}
-	return provider + anyLane
+// waiter is a request's place in the queue.
+type waiter struct {
+	id   waiterID
+	wake chan struct{}
+
+	hold    *fleet.Hold
+	renewAt gate.Time
+
+	ahead         int       // at the last poll
+	yieldingSince gate.Time // a slot has stood free for them; 0 if none does
 }
 
-func (a *admission) arrival() string {
-	return fmt.Sprintf("%0*s", arrivalSize, strconv.FormatInt(a.Arrived.UnixMilli(), 36))
-}
-
-func arrivalOf(l gate.Lease) gate.Time {
-	ms, _ := strconv.ParseInt(l.ID[:arrivalSize], 36, 64) // only join writes these ids
-	return gate.At(time.UnixMilli(ms))
-}
-
-func (a *admission) size() string {
-	units := min((a.Tokens+tokensUnit-1)/tokensUnit, 36*36*36-1)
-	return fmt.Sprintf("%0*s", tokensSize, strconv.FormatInt(units, 36))
-}
-
-func tokensOf(l gate.Lease) int64 {
-	units, _ := strconv.ParseInt(l.ID[arrivalSize+2*laneSize:][:tokensSize], 36, 64) // as above
-	return units * tokensUnit
+// passedOver reports whether the waiter has long been leaving a slot to others.
+func (w *waiter) passedOver(now gate.Time) bool {
+	return w != nil && w.yieldingSince != 0 && now.Sub(w.yieldingSince) > overdue
 }
 
 // line is some of the waiters.
@@ -63,87 +55,71 @@ type line struct {
 	largest int64 // tokens
 }
 
-// ahead returns the waiters that have a better right to a target.
+// ahead returns the waiters that have a better right to a target: the earlier
+// arrivals in its lanes.
 func (a *admission) ahead(t Target, now gate.Time) (ahead line) {
-	var place, keysLane, modelLane string
-	for _, id := range a.layout.queue.shards {
-		for _, l := range a.gates.View(id).Leases {
+	var place waiterID
+	var keysLane, modelLane string
+	for _, shard := range a.layout.queue.shards {
+		for _, l := range a.gates.View(shard).Leases {
 			if place == "" { // the queue is mostly empty, so this is put off
-				place, keysLane, modelLane = a.arrival()+"~", a.lane(t, false), a.lane(t, true)
+				place, keysLane, modelLane = endOfLine(a.Arrived), a.lane(t, false), a.lane(t, true)
 				if a.waiter != nil {
 					place = a.waiter.id
 				}
 			}
-			lane := l.ID[arrivalSize : arrivalSize+2*laneSize]
-			if l.Expires > now && l.ID < place && (lane == keysLane || lane == modelLane) {
-				ahead = line{ahead.n + 1, max(ahead.largest, tokensOf(l))}
+			if id := waiterID(l.ID); l.Expires > now && id < place && (id.lane() == keysLane || id.lane() == modelLane) {
+				ahead = line{ahead.n + 1, max(ahead.largest, id.tokens())}
 			}
 		}
 	}
 	return ahead
 }
 
-// waiter is a request's place in the queue.
-type waiter struct {
-	id   string
-	lane string
-	wake chan struct{}
-
-	hold    *fleet.Hold
-	renewAt gate.Time
-	pace    pacer
-}
-
-// follows reports whether a shard of the queue has a waiter that came before w.
-func (w *waiter) follows(shard *gate.State) bool {
-	return slices.ContainsFunc(shard.Leases, func(l gate.Lease) bool { return l.ID < w.id })
-}
-
-// leaving is how long a waiter that has been admitted may still show in the queue.
-const leaving = 100 * time.Millisecond
-
 // wait returns nil when it is time to try again, and otherwise why not to.
 func (a *admission) wait(ctx context.Context, b *blocked) error {
 	now := a.gates.Now()
 	deadline := a.began.Add(a.Patience)
 	hopeless := b.soonest > max(now, deadline)
-	// A larger waiter that has just taken its tokens would seem to need them again.
-	a.doubting = hopeless && b.behindLarger && !a.doubting
+	lookedTwice := a.lookingAgain
+	a.lookingAgain = false
 	switch {
 	case b.saturated && a.waiter == nil && len(a.Tried) == 0:
 		return &Refusal{Reason: Saturated, RetryAfter: time.Second}
-	case a.doubting:
+	case hopeless && b.behindLarger && !lookedTwice:
+		// A larger waiter that has just taken its tokens would seem to need them again.
+		a.lookingAgain = true
 		return sleep(ctx, leaving, nil)
 	case hopeless:
 		return b.refusal(now)
 	case now >= deadline:
 		return &Refusal{Reason: QueueTimeout, RetryAfter: a.retryAfter()}
+	case a.waiter != nil:
+		return a.pause(ctx, b, now)
 	}
-	if a.waiter == nil {
-		err := a.join(ctx, b.lane)
-		if err != nil && a.failoverAt() > now {
-			a.impatient = true // it cannot wait for this provider, but the next may have room
-			return nil
-		}
-		return err // with no error, look again: a slot may have come free meanwhile
+	err := a.join(ctx, b.lane)
+	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Reason == QueueFull && a.failoverAt() > now {
+		a.impatient = true // it cannot wait for this provider, but the next may have room
+		return nil
 	}
+	return err // with no error, try again at once: a slot may have come free meanwhile
+}
 
-	w := a.waiter
-	if !a.yielded || b.ahead != w.pace.ahead {
-		a.yieldingSince = 0
-	} else if a.yieldingSince == 0 {
-		a.yieldingSince = now
+// pause keeps a waiter's place, and sleeps until its next poll.
+func (a *admission) pause(ctx context.Context, b *blocked, now gate.Time) error {
+	w, ttl := a.waiter, a.Config.Store.LeaseTTL
+	if !b.yielded || b.ahead != w.ahead {
+		w.yieldingSince = 0
+	} else if w.yieldingSince == 0 {
+		w.yieldingSince = now
 	}
+	w.ahead = b.ahead
 	if now >= w.renewAt {
-		w.hold.Renew(ctx, now.Add(a.Config.Store.LeaseTTL))
-		w.renewAt = now.Add(a.Config.Store.LeaseTTL / 3)
+		_ = w.hold.Renew(ctx, now.Add(ttl)) // the next poll meets the same error
+		w.renewAt = now.Add(ttl / 3)
 	}
-	poll := w.pace.next(b.ahead, now)
-	if !a.gates.Shared() {
-		poll = headPoll // only a fallback, since every freed slot wakes a waiter
-	}
-	pause := min(deadline, b.recheck, w.renewAt, now.Add(poll)).Sub(now)
-	return sleep(ctx, max(pause, time.Millisecond), w.wake)
+	until := min(a.began.Add(a.Patience), b.recheck, w.renewAt, now.Add(pollDelay(b.ahead, now.Sub(a.began))))
+	return sleep(ctx, max(until.Sub(now), time.Millisecond), w.wake)
 }
 
 func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) error {
@@ -156,14 +132,6 @@ func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) error {
 	case <-timer.C:
 	}
 	return nil
-}
-
-// noteWait adds the time spent in the queue to a refusal.
-func (a *admission) noteWait(err error) error {
-	if refusal, ok := errors.AsType[*Refusal](err); ok && a.waiter != nil {
-		refusal.Waited = a.gates.Now().Sub(a.began)
-	}
-	return err
 }
 
 func (b *blocked) refusal(now gate.Time) *Refusal {
@@ -185,21 +153,20 @@ func (a *admission) retryAfter() time.Duration {
 }
 
 func (a *admission) join(ctx context.Context, lane string) error {
-	queue := a.layout.queue
-	w := &waiter{id: a.arrival() + lane + a.size() + a.gates.NewLease(), lane: lane, wake: make(chan struct{}, 1)}
+	queue, ttl := a.layout.queue, a.Config.Store.LeaseTTL
+	w := &waiter{id: newWaiterID(a.Arrived, lane, a.Tokens, a.gates.NewLease()), wake: make(chan struct{}, 1)}
 	for range len(queue.shards) + claimLimit {
 		now := a.gates.Now()
 		if queue.limit == 0 || queue.free(a.gates, now) == 0 {
 			break
 		}
-		ttl := a.Config.Store.LeaseTTL
-		claim := queue.claim(queue.firstFree(a.gates, now), gate.Lease{ID: w.id, Expires: now.Add(ttl)})
+		claim := queue.claim(queue.firstOrAnyFree(a.gates, now), gate.Lease{ID: string(w.id), Expires: now.Add(ttl)})
 		hold, err := a.gates.Take(ctx, []gate.Claim{claim}, nil)
 		if err != nil {
-			return storeDown()
+			return err
 		}
 		if hold != nil {
-			w.hold, w.renewAt, w.pace, a.waiter = hold, now.Add(ttl/3), pacer{since: now}, w
+			w.hold, w.renewAt, a.waiter = hold, now.Add(ttl/3), w
 			a.waiters.add(w)
 			return nil
 		}
@@ -221,7 +188,7 @@ func (p *Pool) queued(l *layout, now gate.Time) (n int, oldest time.Duration) {
 		for _, lease := range p.gates.View(id).Leases {
 			if lease.Expires > now {
 				n++
-				oldest = max(oldest, now.Sub(arrivalOf(lease)))
+				oldest = max(oldest, now.Sub(waiterID(lease.ID).arrival()))
 			}
 		}
 	}

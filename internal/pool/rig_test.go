@@ -15,28 +15,72 @@ import (
 	"sluice/internal/gate"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/storepolicy"
 )
 
 // table is a shared store with a network's delay, and faults to order.
 type table struct {
-	gates            *gate.Memory
-	down, unreadable atomic.Bool
-	writes           atomic.Int64
-	polls            atomic.Int64 // calls of Read
+	gates           *gate.Memory
+	delay           atomic.Int64 // more, before each call is applied
+	down, throttled atomic.Bool
+	unreadable      atomic.Bool
+	writes          atomic.Int64
+	polls           atomic.Int64 // calls of Read
 }
 
 const tableDelay = 2 * time.Millisecond
 
-func (tb *table) do(ctx context.Context, now gate.Time, op func() (*gate.State, bool, error)) (*gate.State, bool, error) {
+var errThrottled = errors.New("throttled")
+
+// link is one process's way to the table, under a store policy of its own.
+type link struct {
+	*table
+	policy *storepolicy.Policy
+}
+
+func (tb *table) connect(settings func() config.Store) link {
+	l := link{tb, storepolicy.New(storepolicy.Backend{
+		Probe: tb.reach,
+		Classify: func(err error) storepolicy.Fate {
+			if errors.Is(err, errThrottled) {
+				return storepolicy.Throttled
+			}
+			return storepolicy.Lost
+		},
+	})}
+	l.policy.Follow(storepolicy.Options{Settings: settings, Now: time.Now, Log: quiet})
+	return l
+}
+
+var quiet = slog.New(slog.DiscardHandler)
+
+func (tb *table) reach(ctx context.Context) error {
 	if tb.down.Load() {
 		<-ctx.Done()
-		return nil, false, ctx.Err()
+		return ctx.Err()
 	}
-	time.Sleep(tableDelay)
-	defer time.Sleep(tableDelay)
-	s, ok, _ := op()
-	tb.writes.Add(1)
-	return stamp(s, now), ok, nil
+	time.Sleep(tableDelay + time.Duration(tb.delay.Load()))
+	if tb.throttled.Load() {
+		return errThrottled
+	}
+	return nil
+}
+
+func (l link) write(ctx context.Context, now gate.Time, op func() (*gate.State, bool, error)) (*gate.State, bool, error) {
+	type reply struct {
+		state *gate.State
+		ok    bool
+	}
+	r, err := storepolicy.Do(ctx, l.policy, storepolicy.Write, func(ctx context.Context) (reply, error) {
+		if err := l.reach(ctx); err != nil {
+			return reply{}, err
+		}
+		defer time.Sleep(tableDelay)
+		l.writes.Add(1)
+		s, ok, _ := op()
+		return reply{stamp(s, now), ok}, nil
+	})
+	return r.state, r.ok, err
 }
 
 func stamp(s *gate.State, now gate.Time) *gate.State {
@@ -45,44 +89,46 @@ func stamp(s *gate.State, now gate.Time) *gate.State {
 	return &reported
 }
 
-func (tb *table) Read(ctx context.Context, ids []gate.ID, now gate.Time) (states []*gate.State, err error) {
-	if tb.unreadable.Load() {
-		return nil, errors.New("reads are throttled")
-	}
-	_, _, err = tb.do(ctx, now, func() (*gate.State, bool, error) {
-		tb.writes.Add(-1)
-		tb.polls.Add(1)
-		for _, id := range ids {
-			states = append(states, stamp(tb.gates.View(id), now))
+func (l link) Read(ctx context.Context, ids []gate.ID, now gate.Time) ([]*gate.State, error) {
+	return storepolicy.Do(ctx, l.policy, storepolicy.Read, func(ctx context.Context) (states []*gate.State, _ error) {
+		if l.unreadable.Load() {
+			return nil, errThrottled
 		}
-		return &gate.State{}, true, nil
+		if err := l.reach(ctx); err != nil {
+			return nil, err
+		}
+		defer time.Sleep(tableDelay)
+		l.polls.Add(1)
+		for _, id := range ids {
+			states = append(states, stamp(l.gates.View(id), now))
+		}
+		return states, nil
 	})
-	return states, err
 }
 
-func (tb *table) Claim(ctx context.Context, c gate.Claim, _ *gate.State, now gate.Time) (*gate.State, bool, error) {
-	return tb.do(ctx, now, func() (*gate.State, bool, error) { return tb.gates.Claim(ctx, c, nil, now) })
+func (l link) Claim(ctx context.Context, c gate.Claim, _ *gate.State, now gate.Time) (*gate.State, bool, error) {
+	return l.write(ctx, now, func() (*gate.State, bool, error) { return l.gates.Claim(ctx, c, nil, now) })
 }
 
-func (tb *table) Renew(ctx context.Context, c gate.Claim, now gate.Time) (*gate.State, bool, error) {
-	return tb.do(ctx, now, func() (*gate.State, bool, error) { return tb.gates.Renew(ctx, c, now) })
+func (l link) Renew(ctx context.Context, c gate.Claim, now gate.Time) (*gate.State, bool, error) {
+	return l.write(ctx, now, func() (*gate.State, bool, error) { return l.gates.Renew(ctx, c, now) })
 }
 
-func (tb *table) Swap(ctx context.Context, id gate.ID, rev int64, c gate.Control, now gate.Time) (*gate.State, bool, error) {
-	return tb.do(ctx, now, func() (*gate.State, bool, error) { return tb.gates.Swap(ctx, id, rev, c, now) })
+func (l link) Swap(ctx context.Context, id gate.ID, rev int64, c gate.Control, now gate.Time) (*gate.State, bool, error) {
+	return l.write(ctx, now, func() (*gate.State, bool, error) { return l.gates.Swap(ctx, id, rev, c, now) })
 }
 
-func (tb *table) Release(ctx context.Context, r gate.Release, _ *gate.State, now gate.Time) (*gate.State, error) {
-	s, _, err := tb.do(ctx, now, func() (*gate.State, bool, error) {
-		s, err := tb.gates.Release(ctx, r, nil, now)
+func (l link) Release(ctx context.Context, r gate.Release, _ *gate.State, now gate.Time) (*gate.State, error) {
+	s, _, err := l.write(ctx, now, func() (*gate.State, bool, error) {
+		s, err := l.gates.Release(ctx, r, nil, now)
 		return s, true, err
 	})
 	return s, err
 }
 
-func (tb *table) Sweep(ctx context.Context, id gate.ID, _ *gate.State, now gate.Time) (*gate.State, error) {
-	s, _, err := tb.do(ctx, now, func() (*gate.State, bool, error) {
-		s, err := tb.gates.Sweep(ctx, id, nil, now)
+func (l link) Sweep(ctx context.Context, id gate.ID, _ *gate.State, now gate.Time) (*gate.State, error) {
+	s, _, err := l.write(ctx, now, func() (*gate.State, bool, error) {
+		s, err := l.gates.Sweep(ctx, id, nil, now)
 		return s, true, err
 	})
 	return s, err
@@ -102,7 +148,10 @@ func inBothHomes(t *testing.T, test func(*testing.T, *rig)) {
 }
 
 func inFleet(t *testing.T, test func(*testing.T, *rig)) {
-	synctest.Test(t, func(t *testing.T) { test(t, newRig(t, &table{gates: gate.NewMemory()})) })
+	synctest.Test(t, func(t *testing.T) {
+		defer time.Sleep(2 * time.Minute) // for retries that nobody waits for
+		test(t, newRig(t, &table{gates: gate.NewMemory()}))
+	})
 }
 
 func newRig(t *testing.T, tb *table) *rig {
@@ -115,7 +164,7 @@ func newRig(t *testing.T, tb *table) *rig {
 		Concurrency: config.AdaptiveConcurrency{Enabled: true, TickInterval: 2 * time.Second, DecreaseFactor: 0.5, RecoveryDelay: 5 * time.Second},
 		Rate:        config.AdaptiveRate{Initial: 10, Min: 1, Max: 50, Increase: 0.5, Window: 30 * time.Second},
 		Routing:     config.Routing{Strategy: "failover", FailoverTimeout: 5 * time.Second},
-		Store:       config.Store{LeaseTTL: 30 * time.Second, Timeout: time.Second},
+		Store:       config.Default().Store,
 	}}
 }
 
@@ -135,13 +184,13 @@ func (r *rig) process() *pool.Pool {
 	if r.only != nil {
 		return r.only
 	}
-	o := fleet.Options{Settings: func() config.Store { return r.cfg.Store }, Now: time.Now, Log: slog.New(slog.DiscardHandler)}
+	o := fleet.Options{Settings: func() config.Store { return r.cfg.Store }, Now: time.Now}
 	if r.table == nil {
-		r.only = pool.New(fleet.New(o), o.Log)
+		r.only = pool.New(fleet.New(o), quiet)
 		return r.only
 	}
-	o.Store = r.table
-	return pool.New(fleet.New(o), o.Log)
+	o.Store = r.table.connect(o.Settings)
+	return pool.New(fleet.New(o), quiet)
 }
 
 func (r *rig) want(changes ...func(*pool.Want)) pool.Want {
@@ -156,6 +205,9 @@ func (r *rig) want(changes ...func(*pool.Want)) pool.Want {
 }
 
 func impatient(w *pool.Want) { w.Patience = 0 }
+
+// noModel has a request claim only its key, where there is no total.
+func noModel(w *pool.Want) { w.Targets[0].Model = "" }
 
 func on(key string) func(*pool.Want) { return func(w *pool.Want) { w.Prefer = key } }
 
@@ -198,6 +250,15 @@ func (r *rig) refused(reason pool.Reason, changes ...func(*pool.Want)) time.Dura
 	return refusal.RetryAfter
 }
 
+// failed expects the store's error.
+func (r *rig) failed(kind storepolicy.Kind) {
+	r.t.Helper()
+	_, err := r.process().Acquire(r.t.Context(), r.want())
+	if e, ok := errors.AsType[*storepolicy.Error](err); !ok || e.Kind != kind {
+		r.t.Fatalf("got %v, want %s", err, kind)
+	}
+}
+
 func (r *rig) status() pool.Status { return r.process().Status(r.t.Context(), r.cfg, nil, 0) }
 
 // takes fails the test unless do takes about the given time.
@@ -207,6 +268,22 @@ func (r *rig) takes(want time.Duration, do func()) {
 	do()
 	if got := time.Since(start); (got - want).Abs() > 500*time.Millisecond {
 		r.t.Fatalf("took %v, want about %v", got, want)
+	}
+}
+
+// within fails the test if do takes longer.
+func (r *rig) within(most time.Duration, do func()) {
+	r.t.Helper()
+	start := time.Now()
+	if do(); time.Since(start) > most {
+		r.t.Fatalf("took %v, want at most %v", time.Since(start), most)
+	}
+}
+
+func (r *rig) renew(ticket *pool.Ticket) {
+	r.t.Helper()
+	if err := ticket.Renew(r.t.Context()); err != nil {
+		r.t.Fatal(err)
 	}
 }
 

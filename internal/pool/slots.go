@@ -24,9 +24,6 @@ type slots struct {
 	perShard int
 	limit    int // 0 means none
 
-	// Its leases' group, if its shards are gates that it shares with other limits.
-	group string
-
 	// After a cut, a shard may hold more than its share. While that overhang
 	// lasts, a free slot in another shard is not enough: the sum must fit too.
 	overhang bool
@@ -60,12 +57,13 @@ func (s slots) occupied() []gate.ID {
 	return slices.Concat(s.shards, s.draining)
 }
 
-func (s slots) share(shard int) int { return min(s.perShard, s.limit-shard*s.perShard) }
+// share returns how many slots a shard has. Without a limit that is 0, which a claim takes for any number.
+func (s slots) share(shard int) int { return max(0, min(s.perShard, s.limit-shard*s.perShard)) }
 
 func (s slots) inFlight(g *fleet.Gates, now gate.Time) int {
 	n := 0
 	for _, id := range s.occupied() {
-		n += g.View(id).InGroup(s.group, now)
+		n += g.View(id).InFlight(now)
 	}
 	return n
 }
@@ -79,57 +77,48 @@ func (s slots) free(g *fleet.Gates, now gate.Time) int {
 
 // room returns how many slots of a shard seem free.
 func (s slots) room(g *fleet.Gates, shard int, now gate.Time) int {
-	return s.share(shard) - g.View(s.shards[shard]).InGroup(s.group, now)
+	return max(0, s.share(shard)-g.View(s.shards[shard]).InFlight(now))
+}
+
+// anyFull reports whether some shard seems to have no room.
+func (s slots) anyFull(g *fleet.Gates, now gate.Time) bool {
+	for shard := range s.shards {
+		if s.limit > 0 && s.room(g, shard, now) == 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // worthShowing reports whether to take a lease where there is no limit. It only
-// lets operators see the load, which is not worth a larger gate.
-func (s slots) worthShowing(g *fleet.Gates, now gate.Time) bool {
-	return s.inFlight(g, now) < s.perShard
+// shows the load, which is not worth a larger gate.
+func (s slots) worthShowing(g *fleet.Gates, shard int, now gate.Time) bool {
+	return g.View(s.shards[shard]).InFlight(now) < s.perShard
 }
 
-// roomy reports whether a shard is likely to have a free slot even if its view is
-// old, and is not grown large with the leases of other groups.
-func (s slots) roomy(g *fleet.Gates, shard int, now gate.Time) bool {
-	return 2*s.room(g, shard, now) > s.share(shard) && g.View(s.shards[shard]).InFlight(now) < s.perShard
-}
-
-// choose returns the first shard, from the given one onwards, that is roomy, or
-// else the one with the most room. If none has any, a claim there will be refused.
-func (s slots) choose(g *fleet.Gates, from int, now gate.Time) int {
-	best := from
-	for i := range s.shards {
-		shard := (from + i) % len(s.shards)
-		if s.roomy(g, shard, now) {
-			return shard
-		}
-		if s.room(g, shard, now) > s.room(g, best, now) {
-			best = shard
+// anyFree returns the shard of a slot drawn at random from those that seem free,
+// so that processes with the same view do not all go for the same one. If none
+// seems free, a claim on the result will be refused.
+func (s slots) anyFree(g *fleet.Gates, now gate.Time) (chosen int) {
+	free := 0
+	for shard := range s.shards {
+		room := s.room(g, shard, now)
+		if free += room; room > 0 && rand.N(free) < room {
+			chosen = shard
 		}
 	}
-	return best
+	return chosen
 }
 
-// firstFree returns the first shard that seems to have room, or else the last.
-func (s slots) firstFree(g *fleet.Gates, now gate.Time) int {
-	shard := 0
-	for shard < len(s.shards)-1 && s.room(g, shard, now) <= 0 {
-		shard++
+// firstOrAnyFree keeps to the first shard until that is half full.
+func (s slots) firstOrAnyFree(g *fleet.Gates, now gate.Time) int {
+	if 2*s.room(g, 0, now) > s.share(0) {
+		return 0
 	}
-	return shard
+	return s.anyFree(g, now)
 }
-
-// anyShard picks a shard in proportion to its share, so that processes with
-// stale views do not all crowd into the same one.
-func (s slots) anyShard() int { return rand.N(s.limit) / s.perShard }
 
 // claim asks for a slot in a shard.
 func (s slots) claim(shard int, lease gate.Lease) gate.Claim {
-	c := gate.Claim{Gate: s.shards[shard], Lease: lease.ID, Expires: lease.Expires}
-	if s.group == "" {
-		c.Slots = s.share(shard)
-	} else {
-		c.Shares = []gate.Share{{Group: s.group, Slots: s.share(shard)}}
-	}
-	return c
+	return gate.Claim{Gate: s.shards[shard], Lease: lease.ID, Expires: lease.Expires, Slots: s.share(shard)}
 }

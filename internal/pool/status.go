@@ -14,7 +14,7 @@ type Status struct {
 	QueueSize     int
 	OldestWait    time.Duration
 
-	Degraded bool // the store did not answer, so this is the last view of it
+	StoreErr error // if set, this is only the last view of the store
 }
 
 // KeyStatus describes one provider key.

@@ -11,14 +11,12 @@ import (
 )
 
 // Status reads the pool's state, reusing views up to maxAge old. If the store
-// does not answer, it returns the last view and marks it Degraded.
+// does not answer, it returns the last view with the store's error.
 func (p *Pool) Status(ctx context.Context, cfg *config.Config, disabled []string, maxAge time.Duration) Status {
 	l := p.layout(cfg)
-	if p.gates.Refresh(ctx, p.gates.Stale(maxAge, l.fixedGates()...)) == nil {
-		_ = p.gates.Refresh(ctx, p.gates.Stale(maxAge, p.modelGates(l)...)) // shows as Degraded below
-	}
+	err := p.refreshAll(ctx, l, maxAge)
 	now := p.gates.Now()
-	s := Status{MaxConcurrent: l.total.limit, QueueSize: l.queue.limit, Degraded: p.gates.Degraded()}
+	s := Status{MaxConcurrent: l.total.limit, QueueSize: l.queue.limit, StoreErr: err}
 	s.Queued, s.OldestWait = p.queued(l, now)
 
 	peers := map[string]peers{}
@@ -40,6 +38,14 @@ func (p *Pool) Status(ctx context.Context, cfg *config.Config, disabled []string
 		s.Accounts, s.Limits = append(s.Accounts, status), append(s.Limits, limits...)
 	}
 	return s
+}
+
+// refreshAll takes two round trips, since it is the accounts' gates that name the models.
+func (p *Pool) refreshAll(ctx context.Context, l *layout, maxAge time.Duration) error {
+	if err := p.gates.Refresh(ctx, p.gates.Stale(maxAge, l.fixedGates()...)); err != nil {
+		return err
+	}
+	return p.gates.Refresh(ctx, p.gates.Stale(maxAge, p.modelGates(l)...))
 }
 
 // Readiness counts a provider's keys and those of them that are usable, from
@@ -110,17 +116,14 @@ func (p *Pool) accountStatus(l *layout, a *account, now gate.Time) (AccountStatu
 
 // fixedGates lists the gates that follow from the configuration alone.
 func (l *layout) fixedGates() []gate.ID {
-	ids := slices.Concat(l.total.gates(), l.queue.shards)
+	ids := slices.Concat(l.total.shards, l.queue.shards)
 	for _, k := range l.keys {
 		ids = append(ids, k.slots.shards...)
 	}
 	for _, a := range l.accounts {
 		ids = append(ids, a.gate)
-		if l.enforcing() {
-			ids = append(ids, a.shards...)
-		}
 	}
-	return distinct(ids)
+	return ids
 }
 
 // models returns those that an account has been asked for, as its gate lists them.
@@ -136,7 +139,7 @@ func (p *Pool) modelGates(l *layout) []gate.ID {
 	var ids []gate.ID
 	for _, a := range l.accounts {
 		for _, m := range p.models(l, a) {
-			ids = append(ids, m.gate)
+			ids = append(append(ids, m.gate), m.shards...)
 		}
 	}
 	return ids

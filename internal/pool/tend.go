@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"sluice/internal/config"
@@ -38,23 +37,20 @@ const (
 // time, so running it twice, late or concurrently does no harm.
 func (p *Pool) Tend(ctx context.Context, cfg *config.Config) (Tended, error) {
 	l := p.layout(cfg)
-	ids := l.fixedGates()
-	lacking, err := p.gates.Audit(ctx, append(slices.Clip(ids), p.modelGates(l)...))
-	if err != nil {
+	if err := p.refreshAll(ctx, l, 0); err != nil {
 		return Tended{}, err
 	}
-	// The accounts' gates may have named models that were not known before.
-	models := p.modelGates(l)
-	if err := p.gates.Refresh(ctx, p.gates.Stale(cfg.Concurrency.TickInterval/2, models...)); err != nil {
-		return Tended{}, err
-	}
-	ids = append(ids, models...)
+	ids := append(l.fixedGates(), p.modelGates(l)...)
 
-	t := Tended{Drift: p.drift(l, ids, lacking)}
+	t := Tended{Drift: p.drift(l, ids)}
 	var errs []error
 	for _, id := range ids {
 		n, err := p.gates.Sweep(ctx, id)
-		t.Swept, errs = t.Swept+n, append(errs, err)
+		t.Swept, errs = t.Swept+n, append(errs, err, p.gates.Change(ctx, id, func(s *gate.State) gate.Control {
+			c := s.Control
+			c.LostLease = 0
+			return c
+		}))
 	}
 	for _, a := range l.accounts {
 		if a.rated {
@@ -85,20 +81,20 @@ func (p *Pool) grow(ctx context.Context, l *layout, m model) (recovering bool, e
 	return p.gates.View(m.gate).Control.Limit.Recovering(load), err
 }
 
-func (p *Pool) drift(l *layout, ids, lacking []gate.ID) []Drift {
+func (p *Pool) drift(l *layout, ids []gate.ID) []Drift {
 	var found []Drift
 	report := func(id gate.ID, reason, format string, args ...any) {
 		found = append(found, Drift{string(id), reason, fmt.Sprintf(format, args...)})
 	}
 	now := p.gates.Now()
-	for _, id := range distinct(lacking) {
-		report(id, "lost_lease", "a request is running whose lease the store does not have")
-	}
 	horizon := now.Add(l.cfg.Store.LeaseTTL + clockTolerance)
 	for _, id := range ids {
 		view := p.gates.View(id)
 		if n := len(view.Expired(now)); n > 0 {
 			report(id, "expired_lease", "%d leases outlived their holders", n)
+		}
+		if view.Control.LostLease != 0 {
+			report(id, "lost_lease", "a request ran on without a lease, and found its slot taken")
 		}
 		if view.InFlight(horizon) > 0 {
 			report(id, "clock_skew", "a lease ends later than any clock here could have set it")

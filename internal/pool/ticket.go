@@ -2,13 +2,15 @@ package pool
 
 import (
 	"context"
-	"sync"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"sluice/internal/config"
 	"sluice/internal/fleet"
 	"sluice/internal/gate"
 	"sluice/internal/outcome"
+	"sluice/internal/storepolicy"
 )
 
 // Ticket is the right to make one upstream attempt. Its holder renews it for as
@@ -18,7 +20,7 @@ type Ticket struct {
 	Target   int           // an index into Want.Targets
 	Key      *config.Key   // nil for a caller's own credential
 	Waited   time.Duration // in the queue
-	Degraded bool          // admitted without the shared store
+	StoreErr error         // why it was admitted without the shared store, if it was
 
 	pool    *Pool
 	layout  *layout
@@ -32,7 +34,7 @@ type Ticket struct {
 	probe   bool
 	load    gate.Load // on the model, at admission
 
-	mu   sync.Mutex // renewals come from a timer
+	busy *semaphore.Weighted // a lock, held across store calls: renewals come from a timer
 	hold *fleet.Hold
 }
 
@@ -49,7 +51,7 @@ type Result struct {
 
 // bounded reports whether the attempt uses up anything that others may wait for.
 func (t *Ticket) bounded() bool {
-	return t.key.MaxConcurrent > 0 || t.key.RPM > 0 || t.key.TPM > 0 || t.key.account.rated || t.layout.enforcing()
+	return t.key.MaxConcurrent > 0 || t.key.RPM > 0 || t.key.TPM > 0 || t.key.account.rated || len(t.model.shards) > 0
 }
 
 // stillAllowed checks the claims against the model's gate as it was read
@@ -67,18 +69,21 @@ func (t *Ticket) stillAllowed(ctx context.Context, now gate.Time) bool {
 	}
 	window := t.pool.window(t.layout, t.model, now)
 	if window.overhang {
-		_ = g.Refresh(ctx, g.Stale(2*watchInterval, window.occupied()...)) // only if the cut is news here
+		// This reads only if the cut is news here.
+		if err := g.Refresh(ctx, g.Stale(2*watchInterval, window.occupied()...)); err != nil && !storepolicy.MayBypass(err, t.layout.cfg.Store) {
+			return false
+		}
 	}
 	for shard, id := range window.shards {
-		if s := t.hold.State(id); s != nil && s.Joined(t.lease.ID, window.group) {
-			return s.InGroup(window.group, now) <= window.share(shard) && (!window.overhang || window.inFlight(g, now) <= window.limit)
+		if s := t.hold.State(id); s != nil {
+			return s.InFlight(now) <= window.share(shard) && (!window.overhang || window.inFlight(g, now) <= window.limit)
 		}
 	}
 	return false // the window no longer reaches the shard that was claimed
 }
 
 func (t *Ticket) admit(now gate.Time) {
-	t.Degraded = t.hold.Degraded
+	t.StoreErr = t.hold.StoreErr
 	if t.key == nil {
 		return
 	}
@@ -91,19 +96,24 @@ func (t *Ticket) admit(now gate.Time) {
 }
 
 // Renew keeps the ticket's slots for another lease period.
-func (t *Ticket) Renew(ctx context.Context) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.hold != nil {
-		t.hold.Renew(ctx, t.pool.gates.Now().Add(t.layout.cfg.Store.LeaseTTL))
+func (t *Ticket) Renew(ctx context.Context) error {
+	t.lock()
+	defer t.unlock()
+	if t.hold == nil {
+		return nil
 	}
+	return t.hold.Renew(ctx, t.pool.gates.Now().Add(t.layout.cfg.Store.LeaseTTL))
 }
+
+func (t *Ticket) lock()   { _ = t.busy.Acquire(context.Background(), 1) } // fails only with its context
+func (t *Ticket) unlock() { t.busy.Release(1) }
 
 // Answering tells that content has begun to come. That is proof enough to end a
 // trial or the doubling of a cooldown, which need not wait for a long stream.
 func (t *Ticket) Answering(ctx context.Context) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	ctx = verdictContext(ctx)
+	t.lock()
+	defer t.unlock()
 	switch {
 	case t.hold == nil || t.key == nil:
 	case t.probe:
@@ -124,6 +134,7 @@ func (t *Ticket) Cancel(ctx context.Context) {
 // Finish applies the attempt's result and frees its slots, in that order, so
 // that nobody takes the slot of a key that is about to be shut.
 func (t *Ticket) Finish(ctx context.Context, r Result) {
+	ctx = verdictContext(ctx)
 	t.end(func(hold *fleet.Hold) {
 		now := t.pool.gates.Now()
 		if t.key != nil {
@@ -139,9 +150,15 @@ func (t *Ticket) Finish(ctx context.Context, r Result) {
 	})
 }
 
+// verdictContext is for storing what an attempt showed. That matters after its caller
+// has gone, and is not worth a second wait for a store that is failing.
+func verdictContext(ctx context.Context) context.Context {
+	return storepolicy.Deferrable(context.WithoutCancel(ctx))
+}
+
 func (t *Ticket) end(how func(*fleet.Hold)) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.lock()
+	defer t.unlock()
 	if hold := t.hold; hold != nil {
 		t.hold = nil
 		how(hold)
@@ -154,7 +171,7 @@ func (t *Ticket) settle(c gate.Claim, release *gate.Release, r Result, now gate.
 	switch {
 	case t.key == nil:
 	case c.Gate == t.key.account.gate:
-		release.Limited = r.Kind == outcome.RateLimited && c.Counted()
+		release.Limited = r.Kind == outcome.RateLimited
 	case c.Gate == t.key.slots.first():
 		release.Tokens = gate.PerMinute(r.Tokens, t.key.TPM).Cost - c.Tokens.Cost
 		// Health is not worth a write of its own, unless something went wrong.

@@ -1,93 +1,68 @@
 package pool
 
 import (
-	"slices"
+	"math/rand/v2"
+	"strings"
 
 	"sluice/internal/fleet"
 	"sluice/internal/gate"
 )
 
 const (
-	totalGate  = "total"
-	totalGroup = "total"
+	totalGate = "total"
 
-	// Which accounts there are can change at a reload, and requests that hold a
-	// slot in a part that is gone are no longer counted. So only one slot in this
-	// many is lent, which bounds how far the total can be exceeded until they end.
-	lentOneIn = 3
-	// Loans are multiples of this. A smaller shard would too often be full when an
-	// old view shows it free.
-	leastLoan = 8
+	// How many requests are counted when there is no total, to show the models' load.
+	shownWithoutTotal = 200
 )
 
-// total is the limit on all requests. Most of its slots are in gates of its own.
-// On a table, some are lent to the accounts' gates, where a request that is
-// writing anyway takes one for nothing.
+// total is the limit on all requests. It is counted even while the keys allow less:
+// a reload can add keys at any moment, and nothing else bounds callers' own credentials.
 //
-// It is counted even while the keys allow less: a reload can add keys at any
-// moment, and nothing else bounds callers' own credentials.
-type total struct {
-	limit int     // 0 means none
-	parts []slots // its own first
-}
+// Each lease's id ends in the tag of its model, so the total also tells how busy
+// every model is, without a write for that.
+type total struct{ slots }
 
-func newTotal(l *layout, shared bool) total {
-	t := total{limit: l.cfg.Pool.MaxConcurrent}
-	if t.limit == 0 {
-		return t
+func newTotal(limit, perShard int) total {
+	t := total{newSlots(totalGate, limit, perShard)}
+	if limit == 0 {
+		t.shards = newSlots(totalGate, shownWithoutTotal, perShard).shards
 	}
-	var loans []slots
-	own := t.limit
-	if shared {
-		lent := t.limit / lentOneIn
-		borrowers := l.accounts[:min(len(l.accounts), lent/leastLoan)]
-		for _, a := range borrowers {
-			loan := slots{perShard: l.perGroup, limit: lent / len(borrowers) / leastLoan * leastLoan, group: totalGroup}
-			loan.shards = accountGates(a.name, shardCount(loan.limit, loan.perShard))
-			loans, own = append(loans, loan), own-loan.limit
-		}
-	}
-	t.parts = append([]slots{newSlots(totalGate, own, l.perShard)}, loans...)
 	return t
 }
 
-func (t total) gates() (ids []gate.ID) {
-	for _, part := range t.parts {
-		ids = append(ids, part.shards...)
+// claim asks for a slot for a request to m, unless there is no use in one.
+func (t total) claim(g *fleet.Gates, m model, lease gate.Lease, now gate.Time) (_ gate.Claim, needed bool) {
+	lease.ID += m.tag
+	if t.limit > 0 {
+		return t.slots.claim(t.anyFree(g, now), lease), true
 	}
-	return ids
+	shard := rand.N(len(t.shards))
+	return t.slots.claim(shard, lease), m.tag != "" && t.worthShowing(g, shard, now)
 }
 
-func (t total) inFlight(g *fleet.Gates, now gate.Time) (n int) {
-	for _, part := range t.parts {
-		n += part.inFlight(g, now)
+// running counts the requests that began before a lease, by their models' tags.
+// The lease must be a new one, since it is expiries that are compared.
+func (t total) running(g *fleet.Gates, before gate.Lease, now gate.Time) map[string]int {
+	counts := map[string]int{}
+	for _, id := range t.shards {
+		for _, l := range g.View(id).Leases {
+			earlier := l.Expires < before.Expires || l.Expires == before.Expires && l.ID < before.ID
+			if i := strings.IndexByte(l.ID, tagMark); i >= 0 && l.Expires > now && earlier {
+				counts[l.ID[i:]]++
+			}
+		}
+	}
+	return counts
+}
+
+// onModel counts the requests to one model.
+func (t total) onModel(g *fleet.Gates, m model, now gate.Time) (n int) {
+	for _, id := range t.shards {
+		for _, l := range g.View(id).Leases {
+			if l.Expires > now && strings.HasSuffix(l.ID, m.tag) {
+				n++
+			}
+		}
 	}
 	return n
-}
-
-func (t total) full(g *fleet.Gates, now gate.Time) bool {
-	return t.limit > 0 && t.inFlight(g, now) >= t.limit
-}
-
-// claim asks for a slot, in the gate home if that is likely to have one. A process
-// that has not seen home, or is cut off from the store, cannot tell. All such
-// processes would crowd into it, so they go elsewhere.
-func (t total) claim(g *fleet.Gates, home gate.ID, lease gate.Lease, now gate.Time) gate.Claim {
-	for _, loan := range t.parts[1:] {
-		shard := slices.Index(loan.shards, home)
-		if shard >= 0 && g.View(home).AsOf != 0 && !g.Degraded() && loan.roomy(g, shard, now) {
-			return loan.claim(shard, lease)
-		}
-	}
-	best, most := t.parts[0].claim(0, lease), 0 // with no room anywhere, it will be refused
-	for _, part := range t.parts {
-		shard := part.choose(g, part.anyShard(), now)
-		if part.roomy(g, shard, now) {
-			return part.claim(shard, lease)
-		}
-		if room := part.room(g, shard, now); room > most {
-			best, most = part.claim(shard, lease), room
-		}
-	}
-	return best
 }

@@ -1,8 +1,8 @@
 package pool
 
 import (
+	"cmp"
 	"slices"
-	"strings"
 	"sync"
 )
 
@@ -19,17 +19,18 @@ func (ws *waiters) add(w *waiter) {
 	if ws.lanes == nil {
 		ws.lanes = map[string][]*waiter{}
 	}
-	line := ws.lanes[w.lane]
-	i, _ := slices.BinarySearchFunc(line, w.id, func(w *waiter, id string) int { return strings.Compare(w.id, id) })
-	ws.lanes[w.lane] = slices.Insert(line, i, w)
+	line := ws.lanes[w.id.lane()]
+	i, _ := slices.BinarySearchFunc(line, w.id, func(w *waiter, id waiterID) int { return cmp.Compare(w.id, id) })
+	ws.lanes[w.id.lane()] = slices.Insert(line, i, w)
 }
 
 func (ws *waiters) remove(w *waiter) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	ws.lanes[w.lane] = slices.DeleteFunc(ws.lanes[w.lane], func(other *waiter) bool { return other == w })
-	if len(ws.lanes[w.lane]) == 0 {
-		delete(ws.lanes, w.lane)
+	lane := w.id.lane()
+	ws.lanes[lane] = slices.DeleteFunc(ws.lanes[lane], func(other *waiter) bool { return other == w })
+	if len(ws.lanes[lane]) == 0 {
+		delete(ws.lanes, lane)
 	}
 }
 

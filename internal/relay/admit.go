@@ -7,6 +7,7 @@ import (
 
 	"sluice/internal/abreast"
 	"sluice/internal/pool"
+	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
 	"sluice/internal/xray"
 )
@@ -31,17 +32,32 @@ func (x *exchange) admit(ctx context.Context) (_ *pool.Ticket, failed *failure) 
 	ctx, end := xray.Start(ctx, "admission")
 	defer func() { end(failed.fault()) }()
 
+	x.place(ctx)
 	for round := 1; ; round++ {
-		x.place(ctx)
 		ticket, err := x.admitOnce(ctx)
-		if (errors.Is(err, errStale) || x.keysReplaced(ctx, err)) && round < admitRounds {
-			continue
-		}
-		if err != nil {
+		again := round < admitRounds
+		switch {
+		case again && (errors.Is(err, errStale) || x.keysReplaced(ctx, err)):
+			x.place(ctx)
+		case err != nil:
 			return nil, x.refused(ctx, err)
+		case again && x.misrouted(ticket):
+			ticket.Cancel(ctx)
+		default:
+			if reservation := x.reservation.Load(); reservation != nil {
+				x.noteBypass(reservation.StoreErr())
+			}
+			x.record.Overhead = time.Since(x.record.Start) - x.record.QueueWait
+			return ticket, nil
 		}
-		x.record.Overhead = time.Since(x.record.Start) - x.record.QueueWait
-		return ticket, nil
+	}
+}
+
+// noteBypass marks a request that goes on although the store failed with err.
+func (x *exchange) noteBypass(err error) {
+	if err != nil && x.storeErr == nil {
+		x.storeErr, x.record.Degraded = err, true
+		x.reply.setHeader("X-Sluice-Degraded", string(storepolicy.KindOf(err)))
 	}
 }
 
@@ -63,10 +79,10 @@ func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err erro
 
 	acquiring, giveUp := context.WithCancel(ctx)
 	defer giveUp()
-	var unverified error
+	var unread, unverified error
 	abreast.Do(x.relay.Remote && (due || x.metered()),
 		func() {
-			if unverified = x.verify(ctx, due, planned); unverified != nil {
+			if unread, unverified = x.verify(ctx, due, planned); unverified != nil {
 				giveUp()
 			}
 		},
@@ -76,6 +92,7 @@ func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err erro
 			}
 		})
 	if unverified == nil {
+		x.noteBypass(unread)
 		return ticket, err
 	}
 	if ticket != nil {
@@ -86,18 +103,24 @@ func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err erro
 
 // verify checks the settings if they are due, and reserves the client's quota.
 // It may run beside acquire, so it changes nothing in x but the reservation.
-func (x *exchange) verify(ctx context.Context, settingsDue, planned bool) (err error) {
+// If the request may go on by the last known settings, unread says why it has to.
+func (x *exchange) verify(ctx context.Context, settingsDue, planned bool) (unread, err error) {
 	abreast.Do(x.relay.Remote && settingsDue,
 		func() { err = x.reserve(ctx, planned) },
 		func() {
 			if settingsDue {
-				x.relay.Settings.Refresh(ctx, x.cfg.Store.Timeout)
+				unread = x.relay.Settings.Refresh(ctx)
 			}
 		})
-	if err == nil && x.relay.Settings.Current() != x.settings {
-		return errStale
+	switch {
+	case err != nil:
+		return nil, err
+	case unread != nil && (!x.relay.Settings.Known() || !storepolicy.MayBypass(unread, x.cfg.Store)):
+		return nil, unread // they may hold a pause
+	case x.relay.Settings.Current() != x.settings:
+		return nil, errStale
 	}
-	return err
+	return unread, nil
 }
 
 func (x *exchange) metered() bool { return x.caller.Client != nil && x.to.Kind == Generate }

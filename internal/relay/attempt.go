@@ -56,7 +56,7 @@ func (x *exchange) attempt(ctx context.Context, ticket *pool.Ticket) *result {
 		}
 	}
 	x.last = r
-	x.record.Degraded = x.record.Degraded || ticket.Degraded
+	x.noteBypass(ticket.StoreErr)
 
 	call, err := x.call(ctx, r)
 	if err != nil {

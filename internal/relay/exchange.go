@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"sync/atomic"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"sluice/internal/abreast"
 	"sluice/internal/affinity"
 	"sluice/internal/dialect"
 	"sluice/internal/pool"
@@ -37,6 +39,7 @@ type exchange struct {
 	tried        []pool.Tried
 	firstLimited time.Time // when it first met a 429
 	unsigned     bool      // its thinking blocks were dropped after a provider refused them
+	storeErr     error     // why it went on without the store, or was refused for want of it
 
 	last    *result // of the latest attempt
 	renewal *time.Timer
@@ -96,21 +99,38 @@ func (x *exchange) read(ctx context.Context) *failure {
 
 func (x *exchange) streaming() bool { return x.to.Kind == Generate && x.request.Stream }
 
+// renewalRetry is how soon a renewal that failed is tried again.
+const renewalRetry = 250 * time.Millisecond
+
 // keepLeases renews the request's slots and reservation for as long as it runs.
-// A third of their life leaves room for a missed renewal, or for skewed clocks.
+// A third of their life leaves room for a store that stumbles, or for skewed clocks.
 func (x *exchange) keepLeases(ctx context.Context) {
 	interval := x.cfg.Store.LeaseTTL / 3
 	var timer atomic.Pointer[time.Timer]
 	x.renewal = time.AfterFunc(interval, func() {
+		next := time.Now().Add(interval)
+		if x.renew(ctx) != nil {
+			next = time.Now().Add(min(interval, renewalRetry))
+		}
 		if t := timer.Load(); t != nil && !x.settled.Load() {
-			t.Reset(interval)
-		}
-		if ticket := x.ticket.Load(); ticket != nil {
-			ticket.Renew(ctx)
-		}
-		if reservation := x.reservation.Load(); reservation != nil {
-			reservation.Renew(ctx)
+			t.Reset(time.Until(next))
 		}
 	})
 	timer.Store(x.renewal)
+}
+
+func (x *exchange) renew(ctx context.Context) error {
+	var slots, quota error
+	abreast.Do(x.relay.Remote,
+		func() {
+			if ticket := x.ticket.Load(); ticket != nil {
+				slots = ticket.Renew(ctx)
+			}
+		},
+		func() {
+			if reservation := x.reservation.Load(); reservation != nil {
+				quota = reservation.Renew(ctx)
+			}
+		})
+	return cmp.Or(slots, quota)
 }

@@ -12,6 +12,7 @@ import (
 	"sluice/internal/dialect"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
 	"sluice/internal/translate"
 )
@@ -45,7 +46,7 @@ func (f *failure) fault() error {
 	return f.err
 }
 
-// ClientKeyError words an error of tenant.Registry.Authenticate for the caller.
+// ClientKeyError words an error of tenant.Registry, or any error of the store, for the caller.
 func ClientKeyError(err error) (reason string, _ *dialect.Error) {
 	switch {
 	case errors.Is(err, tenant.ErrUnknown):
@@ -55,7 +56,7 @@ func ClientKeyError(err error) (reason string, _ *dialect.Error) {
 	default:
 		return string(pool.StoreDown), &dialect.Error{
 			Status: http.StatusServiceUnavailable, RetryAfter: 2 * time.Second,
-			Message: "the gateway cannot reach its store to check the API key",
+			Message: "the gateway cannot check this request against its keys and limits: " + storepolicy.KindOf(err).Describe(),
 		}
 	}
 }
@@ -66,7 +67,6 @@ var poolRefusals = map[pool.Reason]string{
 	pool.QueueTimeout: "every provider key stayed busy for as long as a request may wait",
 	pool.RateLimited:  "every provider key has reached its rate limit or its quota",
 	pool.NoUsableKey:  "no provider key is usable: each is failing, unfunded or disabled",
-	pool.StoreDown:    "the gateway cannot reach its store, and is set to fail closed",
 }
 
 // refused words the reason that a request was not admitted.
@@ -98,7 +98,7 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 	}
 	reason, e := ClientKeyError(err)
 	if e.Status == http.StatusServiceUnavailable {
-		x.relay.Log.Error("a client key could not be checked", "error", err)
+		x.storeErr = err
 	}
 	return &failure{reason: reason, err: e}
 }

@@ -66,6 +66,9 @@ func (x *exchange) logRequest(ctx context.Context) {
 	if rec.Failure != "" {
 		attrs = append(attrs, slog.String("failure", rec.Failure), slog.String("error", rec.Error))
 	}
+	if x.storeErr != nil {
+		attrs = append(attrs, slog.String("store", x.storeErr.Error()))
+	}
 	x.relay.Log.LogAttrs(ctx, level, "request", attrs...)
 }
 

@@ -65,16 +65,44 @@ func (x *exchange) plan() (err error) {
 	return err
 }
 
+// routedByLoad reports whether the plan chose among a tier's models.
+func (x *exchange) routedByLoad() bool {
+	targets := x.decision.Targets
+	for i := 1; i < len(targets); i++ {
+		if targets[i].Tier != "" && targets[i].Provider == targets[i-1].Provider {
+			return x.to.Kind == Generate
+		}
+	}
+	return false
+}
+
+// misrouted reports whether the load that came with a ticket calls for another plan.
+// The first was made from the process's last view, and a new sandbox has none.
+func (x *exchange) misrouted(ticket *pool.Ticket) bool {
+	if !x.relay.Remote || ticket.Waited > 0 || !x.routedByLoad() {
+		return false
+	}
+	in := x.routing
+	in.Load = ticketLoad{ticket}
+	better, err := route.Plan(x.cfg, x.rules, in)
+	if err != nil || len(better.Targets) <= ticket.Target {
+		return err == nil
+	}
+	was, is := x.decision.Targets[ticket.Target], better.Targets[ticket.Target]
+	return was.Provider != is.Provider || was.Model != is.Model
+}
+
 // want puts the plan in the pool's terms.
 func (x *exchange) want(patience time.Duration) pool.Want {
 	w := pool.Want{
-		Config:   x.cfg,
-		Disabled: x.settings.DisabledKeys,
-		Targets:  make([]pool.Target, len(x.decision.Targets)),
-		Penalty:  x.penalty,
-		Tried:    x.tried,
-		Arrived:  x.record.Start,
-		Patience: patience,
+		Config:       x.cfg,
+		Disabled:     x.settings.DisabledKeys,
+		Targets:      make([]pool.Target, len(x.decision.Targets)),
+		Penalty:      x.penalty,
+		RoutedByLoad: len(x.tried) == 0 && x.routedByLoad(),
+		Tried:        x.tried,
+		Arrived:      x.record.Start,
+		Patience:     patience,
 	}
 	for i, t := range x.decision.Targets {
 		w.Targets[i] = pool.Target{Provider: t.Provider, Own: t.Own}

@@ -67,3 +67,10 @@ type poolLoad struct {
 func (l poolLoad) Model(p *config.Provider, model string) route.ModelLoad {
 	return route.ModelLoad(l.pool.ModelLoad(l.cfg, p.Name, model))
 }
+
+// ticketLoad tells routing what a ticket's claim found.
+type ticketLoad struct{ ticket *pool.Ticket }
+
+func (l ticketLoad) Model(p *config.Provider, model string) route.ModelLoad {
+	return route.ModelLoad(l.ticket.ModelLoad(p.Name, model))
+}

@@ -67,6 +67,15 @@ func (r *reply) begin(f form, status int, header http.Header, pending *buffer) b
 	return true
 }
 
+// setHeader sets a header for whatever response follows, unless one has begun.
+func (r *reply) setHeader(name, value string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.committed {
+		r.w.Header().Set(name, value)
+	}
+}
+
 // flush sends what is pending. It blocks while the caller is not reading, which
 // is what keeps a slow caller from filling memory.
 func (r *reply) flush() error {

@@ -75,7 +75,6 @@ func (x *exchange) charge(ctx context.Context) {
 	if reservation == nil {
 		return
 	}
-	x.record.Degraded = x.record.Degraded || reservation.Degraded()
 	if err := reservation.Settle(ctx, x.record.Tokens, x.record.Cost); err != nil {
 		x.relay.Log.Warn("settling a client's usage is put off", "request", x.record.ID, "error", err)
 	}

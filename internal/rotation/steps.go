@@ -30,7 +30,7 @@ type Rotator struct {
 
 // NewRotator returns a Rotator. It makes no call.
 func NewRotator(cfg aws.Config, log *slog.Logger) *Rotator {
-	return &Rotator{secretsmanager.NewFromConfig(cfg), log, &prober{client: upstream.New(log), pause: 2 * time.Second}}
+	return &Rotator{secretsmanager.NewFromConfig(cfg), log, &prober{client: upstream.New(log, nil), pause: 2 * time.Second}}
 }
 
 // run is one step, with the secret as the step found it.

@@ -9,6 +9,7 @@ import (
 	"sluice/internal/pool"
 	"sluice/internal/relay"
 	"sluice/internal/reply"
+	"sluice/internal/storepolicy"
 )
 
 // healthMaxAge keeps /health, which anyone may call, from costing a read each time.
@@ -54,7 +55,7 @@ func (s *server) health(w http.ResponseWriter, r *http.Request) {
 		Uptime: time.Since(s.started).Round(time.Millisecond).Seconds(), Timestamp: time.Now().UTC(),
 		Backpressure: backpressureOf(status),
 	}
-	if status.Degraded {
+	if status.StoreErr != nil {
 		h.Store = "unavailable"
 	}
 
@@ -64,10 +65,11 @@ func (s *server) health(w http.ResponseWriter, r *http.Request) {
 		h.Problem = relay.NoKeysAdvice
 	case h.TotalKeys > 0 && h.HealthyKeys == 0:
 		h.Problem = "no provider key is usable"
-	case status.Degraded && cfg.Store.FailClosed:
-		h.Problem = "the store is unavailable, and the gateway is set to fail closed"
-	case status.Degraded:
-		code, h.Problem = http.StatusOK, "the store is unavailable, so each process holds the limits by itself"
+	case status.StoreErr != nil:
+		var flowing bool
+		if h.Problem, flowing = storepolicy.Explain(status.StoreErr, cfg.Store); flowing {
+			code = http.StatusOK
+		}
 	default:
 		code, h.Status = http.StatusOK, "OK"
 	}

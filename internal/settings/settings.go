@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/singleflight"
 )
 
 // MaxAge is how long a process goes by the settings that it last read.
@@ -28,7 +30,8 @@ type Shared struct {
 	mu      sync.Mutex // orders writers of current and rev
 	current atomic.Pointer[Settings]
 	rev     int64
-	checked atomic.Int64 // Unix nanoseconds
+	readAt  atomic.Int64 // Unix nanoseconds; 0 until the first read
+	reading singleflight.Group
 }
 
 // New returns the settings in store. It reads nothing yet.
@@ -39,22 +42,23 @@ func New(store Store) *Shared {
 }
 
 // Current returns the last known settings, which must not be changed. The
-// pointer stays the same for as long as they do.
+// pointer stays the same for as long as they do. Until Known, they are empty.
 func (s *Shared) Current() *Settings { return s.current.Load() }
 
-// Due reports whether it is time to Load again. It tells only one caller so,
-// and then not for another MaxAge, whether or not that Load succeeds.
-func (s *Shared) Due() bool {
-	last, now := s.checked.Load(), time.Now().UnixNano()
-	return now-last > int64(MaxAge) && s.checked.CompareAndSwap(last, now)
-}
+// Known reports whether the settings have ever been read.
+func (s *Shared) Known() bool { return s.readAt.Load() != 0 }
 
-// Refresh is Load for a request's path: if the store does not answer in time,
-// the last known settings stand.
-func (s *Shared) Refresh(ctx context.Context, timeout time.Duration) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	_, _ = s.Load(ctx)
+// Due reports whether the last read that succeeded is over MaxAge old.
+func (s *Shared) Due() bool { return time.Since(time.Unix(0, s.readAt.Load())).Abs() > MaxAge }
+
+// Refresh is Load for a request's path: requests that come together share one read.
+func (s *Shared) Refresh(ctx context.Context) error {
+	select {
+	case read := <-s.reading.DoChan("", func() (any, error) { return s.Load(context.WithoutCancel(ctx)) }):
+		return read.Err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // Load reads the settings afresh.
@@ -78,5 +82,6 @@ func (s *Shared) adopt(value *Settings, rev int64, err error) (*Settings, error)
 		s.rev = rev
 		s.current.Store(value)
 	}
+	s.readAt.Store(time.Now().UnixNano())
 	return value, nil
 }

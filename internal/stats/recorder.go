@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"sluice/internal/config"
+	"sluice/internal/storepolicy"
 )
 
 // The most bytes of a record's texts that are kept. They hold an ordinary
@@ -22,7 +23,7 @@ const (
 
 const (
 	maxHeld       = 1000 // records that wait in memory for the store to come back
-	resentPerCall = 8
+	resentPerCall = 2    // a store that has just recovered must not get them all at once
 )
 
 // Recorder hands finished requests to the store. It is safe for concurrent use.
@@ -42,11 +43,12 @@ func NewRecorder(store Store, current func() *config.Config, log *slog.Logger) *
 }
 
 // Record counts a request. Call it after the last byte: on DynamoDB it waits
-// for a write, even if ctx has ended. It neither changes nor keeps r.
+// for a write. It neither changes nor keeps r.
 //
 // A record that the store does not take is held, and sent after a later one
 // that it does take.
 func (rec *Recorder) Record(ctx context.Context, r *Record) {
+	ctx = storepolicy.Deferrable(ctx)
 	taken := rec.send(ctx, prepare(r, rec.config().Stats))
 	for n := 0; taken && n < resentPerCall && rec.holding.Load(); n++ {
 		taken = rec.resend(ctx)

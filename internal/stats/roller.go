@@ -22,7 +22,7 @@ type Roller struct {
 func (r *Roller) Roll(ctx context.Context, now time.Time) error {
 	var sample Sample
 	status, err := r.Pool(ctx)
-	if err == nil && !status.Degraded {
+	if err == nil && status.StoreErr == nil {
 		sample = SampleOf(status, now)
 	}
 	return errors.Join(err, r.Store.Roll(ctx, now, sample))

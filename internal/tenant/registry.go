@@ -13,6 +13,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/gate"
+	"sluice/internal/storepolicy"
 )
 
 const (
@@ -45,7 +46,9 @@ type Registry struct {
 	exists     atomic.Bool
 	noneBefore atomic.Int64 // a gate.Time, until which "no client yet" is trusted
 
-	backlog backlog
+	backlog  *storepolicy.Backlog
+	mergedMu sync.Mutex
+	merged   map[string]*Reservation // in the backlog, by client id; see mergeAfter
 }
 
 // view is the store's last word on an account.
@@ -80,7 +83,7 @@ func (v *view) assume(plan func(*Ledger) Posting) {
 // New returns a registry on the store. It makes no call. Close it before the
 // store.
 func New(store Store, live Config, now func() time.Time) *Registry {
-	r := &Registry{store: store, live: live, now: now}
+	r := &Registry{store: store, live: live, now: now, backlog: storepolicy.NewBacklog(), merged: map[string]*Reservation{}}
 	r.known, _ = lru.New[Hash, *view](knownKeys) // fails only for a size under 1
 	r.unknown, _ = lru.New[Hash, struct{}](unknownKeys)
 	return r
@@ -110,7 +113,7 @@ func (r *Registry) authenticate(ctx context.Context, value string, fresh bool) (
 	}
 	v, cached := r.known.Get(hash)
 	if !cached {
-		found, err, _ := r.lookups.Do(string(hash[:]), func() (any, error) { return r.find(ctx, hash) })
+		found, err, _ := r.lookups.Do(string(hash[:]), func() (any, error) { return r.find(context.WithoutCancel(ctx), hash) }) // others may be waiting for it
 		if err != nil {
 			return nil, err
 		}
@@ -124,7 +127,7 @@ func (r *Registry) authenticate(ctx context.Context, value string, fresh bool) (
 		current, err := r.read(ctx, v)
 		if err == nil {
 			a = current
-		} else if errors.Is(err, ErrUnknown) || r.live.Current().Store.FailClosed {
+		} else if errors.Is(err, ErrUnknown) || !r.mayBypass(err) {
 			return nil, err
 		}
 	}
@@ -145,8 +148,6 @@ func (r *Registry) Exists(ctx context.Context) (bool, error) {
 	if known := r.exists.Load(); known || int64(now) < r.noneBefore.Load() {
 		return known, nil
 	}
-	ctx, cancel := r.oneCall(ctx)
-	defer cancel()
 	exists, err := r.store.EverCreated(ctx)
 	if err != nil {
 		return false, fmt.Errorf("look for client keys: %w", err)
@@ -159,21 +160,12 @@ func (r *Registry) Exists(ctx context.Context) (bool, error) {
 	return exists, nil
 }
 
-// oneCall bounds a store call on the request path. A caller's hanging up does
-// not cut it short, since that would leave the outcome of a write unknown.
-func (r *Registry) oneCall(ctx context.Context) (context.Context, context.CancelFunc) {
-	if _, ok := r.store.(InProcess); ok {
-		return context.WithoutCancel(ctx), func() {}
-	}
-	return context.WithTimeout(context.WithoutCancel(ctx), r.live.Current().Store.Timeout)
+func (r *Registry) mayBypass(err error) bool {
+	return storepolicy.MayBypass(err, r.live.Current().Store)
 }
 
 // find looks up a key that is not in the cache, and caches the answer.
 func (r *Registry) find(ctx context.Context, hash Hash) (*view, error) {
-	// This is two reads, and on a cold start also the first connection. There
-	// is no earlier view to fall back on, so it is worth a longer wait.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 4*r.live.Current().Store.Timeout)
-	defer cancel()
 	at := gate.At(r.now())
 	a, err := r.store.Find(ctx, hash)
 	if errors.Is(err, ErrUnknown) {
@@ -205,8 +197,6 @@ func (r *Registry) post(ctx context.Context, v *view, p Posting) (*Account, bool
 // call makes one store call about an account, and learns from the reply.
 // Replies can overtake each other; that is harmless, as any stale view is.
 func (r *Registry) call(ctx context.Context, v *view, do func(context.Context, string) (Account, bool, error)) (*Account, bool, error) {
-	ctx, cancel := r.oneCall(ctx)
-	defer cancel()
 	old, _ := v.get()
 	at := gate.At(r.now())
 	a, applied, err := do(ctx, old.ID)

@@ -6,9 +6,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"math/rand/v2"
-	"sync"
+
+	"golang.org/x/sync/semaphore"
 
 	"sluice/internal/gate"
+	"sluice/internal/storepolicy"
 	"sluice/internal/usage"
 )
 
@@ -38,12 +40,14 @@ type Reservation struct {
 	view     *view
 	model    string
 	amount   Amount
-	degraded bool
+	storeErr error
+	doubt    storepolicy.Doubt // of its writes
 
-	mu      sync.Mutex
-	hold    Hold  // as the store last showed it
-	serial  int64 // of the last attempt to put the hold in
-	settled bool  // Settle was called; from then on only settling touches the fields
+	busy    *semaphore.Weighted // a lock, held across store calls
+	hold    Hold                // as the store last showed it
+	serial  int64               // the last that the hold was given
+	cleared int                 // how many writes had been in doubt when it was last anchored
+	settled bool                // Settle was called; from then on only settling touches the fields
 	due     Totals
 	sent    bool // a charge has gone out, and may have been applied
 }
@@ -51,7 +55,7 @@ type Reservation struct {
 // Reserve admits a request if the client's use plus its open reservations is
 // under every limit, across the fleet. It makes one store call in the usual
 // case. The error is a *Refusal, ErrUnknown or ErrChanged; or the store's, if
-// the configuration says to fail closed.
+// that may not be bypassed.
 func (r *Registry) Reserve(ctx context.Context, c *Client, e Estimate) (*Reservation, error) {
 	v, ok := r.known.Get(c.Hash)
 	if !ok {
@@ -61,31 +65,39 @@ func (r *Registry) Reserve(ctx context.Context, c *Client, e Estimate) (*Reserva
 	if e.MaxTokens > 0 {
 		expected.Output = min(e.MaxTokens, MaxReservedOutput)
 	}
-	res := &Reservation{registry: r, client: c, view: v, model: e.Model, hold: Hold{ID: newHoldID()}}
+	res := &Reservation{registry: r, client: c, view: v, model: e.Model, hold: Hold{ID: newHoldID()}, busy: semaphore.NewWeighted(1)}
 	res.amount.Tokens = expected.Charged()
 	if c.Limits.MonthlyBudget > 0 {
 		res.amount.Money, _ = res.budgetPrice(expected)
 	}
 
-	verdict, err := res.admit(ctx)
+	// A caller's hanging up must not leave the outcome of a write unknown.
+	verdict, err := res.admit(context.WithoutCancel(ctx))
 	switch {
 	case errors.Is(err, ErrUnknown):
-		verdict = err
-	case err != nil && r.live.Current().Store.FailClosed:
-		r.owe(res) // the hold may be there all the same
-		verdict = err
+		return nil, err
+	case err != nil && r.mayBypass(err):
+		verdict = res.admitAlone(err)
 	case err != nil:
-		verdict = res.admitAlone()
+		verdict = err
 	}
-	if verdict != nil {
-		return nil, verdict
+	if verdict == nil {
+		return res, nil
 	}
-	return res, nil
+	if res.doubt.Count() > 0 || err != nil && !storepolicy.Unapplied(err) {
+		r.owe(res) // the hold may be there all the same
+	}
+	return nil, verdict
 }
 
-// Degraded reports whether the request was admitted on this process's last
-// view, because the store did not answer.
-func (res *Reservation) Degraded() bool { return res.degraded }
+// StoreErr is nil unless the request was admitted on this process's last view.
+// It then says why the store could not judge it.
+func (res *Reservation) StoreErr() error { return res.storeErr }
+
+func (res *Reservation) post(ctx context.Context, p Posting) (*Account, error) {
+	a, _, err := res.registry.post(res.doubt.Watch(ctx), res.view, p)
+	return a, err
+}
 
 // admit returns the reason to turn the request away, or else the store's error.
 func (res *Reservation) admit(ctx context.Context) (verdict, err error) {
@@ -111,7 +123,7 @@ func (res *Reservation) admit(ctx context.Context) (verdict, err error) {
 		if p.Moves == nil {
 			p = res.admission(&a.Ledger, now)
 		}
-		if a, _, err = r.post(ctx, res.view, p); err != nil {
+		if a, err = res.post(ctx, p); err != nil {
 			return nil, err
 		}
 		// The hold is the answer: a write that was sent twice is refused the second time.
@@ -147,9 +159,9 @@ func (c *Client) review(a *Account, now gate.Time) (sweep []Move, verdict error)
 }
 
 // admitAlone holds the limits within this process while the store is away.
-func (res *Reservation) admitAlone() (verdict error) {
+func (res *Reservation) admitAlone(cause error) (verdict error) {
 	now := gate.At(res.registry.now())
-	res.degraded = true
+	res.storeErr = cause
 	res.view.assume(func(l *Ledger) Posting { return Posting{Moves: l.sweep(now)} })
 	res.view.assume(func(l *Ledger) Posting {
 		if refusal := res.client.Limits.refusal(l, now); refusal != nil {
@@ -162,26 +174,28 @@ func (res *Reservation) admitAlone() (verdict error) {
 }
 
 // Renew keeps the reservation for another lease, or puts it back if it has
-// lapsed or was never stored. A failure needs no handling: the request goes on,
-// and Settle charges it either way.
-func (res *Reservation) Renew(ctx context.Context) {
-	res.mu.Lock()
-	defer res.mu.Unlock()
+// lapsed or was never stored. After a failure the request goes on, and Settle
+// charges it either way.
+func (res *Reservation) Renew(ctx context.Context) error {
+	ctx = context.WithoutCancel(ctx)
+	_ = res.busy.Acquire(ctx, 1) // the context cannot end
+	defer res.busy.Release(1)
 	if res.settled {
-		return
+		return nil
 	}
 	now := gate.At(res.registry.now())
 	for range maxRounds {
 		p := Posting{Moves: []Move{{res.hold, res.opened(res.hold, now)}}}
-		a, _, err := res.registry.post(ctx, res.view, p)
+		a, err := res.post(ctx, p)
 		if err != nil {
 			res.view.assume(func(*Ledger) Posting { return p })
-			return
+			return err
 		}
 		if res.hold = a.Ledger.Hold(res.hold.ID); res.hold == p.Moves[0].To {
-			return
+			break
 		}
 	}
+	return nil
 }
 
 // opened returns the open hold that is to replace from.

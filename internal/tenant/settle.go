@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"sluice/internal/gate"
+	"sluice/internal/storepolicy"
 	"sluice/internal/usage"
 )
 
@@ -14,21 +15,26 @@ import (
 // context. After an error the registry retries by itself until the charge is
 // stored, so the caller has only to log it.
 func (res *Reservation) Settle(ctx context.Context, t usage.Tokens, cost usage.Cost) error {
-	res.mu.Lock()
+	ctx = storepolicy.Deferrable(context.WithoutCancel(ctx))
+	_ = res.busy.Acquire(ctx, 1) // the context cannot end
 	again := res.settled
 	res.settled = true
-	res.mu.Unlock()
+	res.busy.Release(1)
 	if again {
 		return nil
 	}
 
 	res.due = res.totals(t, cost)
-	err := res.settle(ctx)
-	if err != nil {
+	overtaking := res.doubt.Pending() // a write that is on its way can put the hold back
+	if err := res.settle(ctx); err != nil {
 		now := gate.At(res.registry.now())
 		res.view.assume(func(l *Ledger) Posting { return res.settlement(l, now) })
 		res.registry.owe(res)
 		return fmt.Errorf("usage is not stored yet, and will be retried: %w", err)
+	}
+	if overtaking {
+		res.hold, res.due, res.sent = Hold{ID: res.hold.ID}, Totals{}, false
+		res.registry.owe(res)
 	}
 	return nil
 }
@@ -68,22 +74,22 @@ func (res *Reservation) settlement(l *Ledger, now gate.Time) Posting {
 // settle can be repeated after any failure, and charges once. It rests on one
 // rule: a charge is only ever sent for a hold that is known to be stored, and
 // removes it. So once a charge has been sent, a missing hold means "charged".
+// That hold must also be one that no late copy of a write could put back.
 func (res *Reservation) settle(ctx context.Context) error {
 	r := res.registry
 	a, _ := res.view.get()
 	for range maxRounds {
 		now, from := gate.At(r.now()), res.hold
 		p := res.settlement(&a.Ledger, now)
-		unanchored := p.Charge != nil && !res.sent && (from.State == Absent || from.Until < now)
+		unanchored := p.Charge != nil && !res.sent && (from.State == Absent || from.Until < now || res.couldReturn(from))
 		if unanchored {
-			anchor := from.lapsed(now)
-			anchor.Serial = res.serialAfter(from)
-			p = Posting{Moves: []Move{{from, anchor}}}
+			p = Posting{Moves: []Move{{from, res.anchor(from, now)}}}
 		}
-		res.sent = res.sent || p.Charge != nil
 
 		var err error
-		if a, _, err = r.post(ctx, res.view, p); errors.Is(err, ErrUnknown) {
+		a, err = res.post(ctx, p)
+		res.sent = res.sent || p.Charge != nil && !storepolicy.Unapplied(err)
+		if errors.Is(err, ErrUnknown) {
 			return nil // the client is gone, and its ledger with it
 		} else if err != nil {
 			return err
@@ -97,4 +103,22 @@ func (res *Reservation) settle(ctx context.Context) error {
 		}
 	}
 	return fmt.Errorf("client %s: its ledger changed %d times in a row", res.client.ID, maxRounds)
+}
+
+// couldReturn reports whether a late copy of some write could put h back after it
+// has been removed. None can if h was anchored since the last doubtful write.
+func (res *Reservation) couldReturn(h Hold) bool {
+	doubtful := res.doubt.Count()
+	return doubtful > res.cleared || doubtful > 0 && h.Serial != res.serial
+}
+
+// anchor returns a hold to replace from, under a serial that no write has had.
+func (res *Reservation) anchor(from Hold, now gate.Time) Hold {
+	anchor := from
+	if from.State == Absent || from.Until < now {
+		anchor = from.lapsed(now)
+	}
+	res.serial, res.cleared = res.serial+1, res.doubt.Count()
+	anchor.Serial = res.serial
+	return anchor
 }

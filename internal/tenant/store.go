@@ -32,7 +32,3 @@ type Store interface {
 	// reported as refused can have been applied: the holds tell.
 	Post(ctx context.Context, id string, p Posting) (a Account, applied bool, err error)
 }
-
-// InProcess marks a Store whose calls on the request path never wait on a network,
-// which spares each of them a timer.
-type InProcess interface{ InProcess() }

@@ -41,7 +41,8 @@ const rebuildInterval = time.Minute
 
 // Client is safe for concurrent use.
 type Client struct {
-	log *slog.Logger
+	log     *slog.Logger
+	network http.RoundTripper // nil for the real one
 
 	mu        sync.Mutex
 	providers map[string]*connections
@@ -55,8 +56,11 @@ type connections struct {
 	rebuilt        time.Time
 }
 
-// New returns a client with no connection yet.
-func New(log *slog.Logger) *Client { return &Client{log: log, providers: map[string]*connections{}} }
+// New returns a client with no connection yet. Unless network is nil, it carries
+// the calls in place of connections of the client's own.
+func New(log *slog.Logger, network http.RoundTripper) *Client {
+	return &Client{log: log, network: network, providers: map[string]*connections{}}
+}
 
 // Do sends the call. It follows no redirect, which would take the key along.
 func (c *Client) Do(ctx context.Context, call *Call) (*http.Response, error) {
@@ -107,7 +111,10 @@ func (c *Client) Close() {
 	}
 }
 
-func (c *Client) transport(call *Call) *http.Transport {
+func (c *Client) transport(call *Call) http.RoundTripper {
+	if c.network != nil {
+		return c.network
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	conns := c.providers[call.Provider.Name]

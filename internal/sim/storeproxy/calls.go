@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Call is one request from an SDK. Each of the SDK's retries is a call.
+// Call is one request from an SDK. Each retry is a call.
 type Call struct {
 	Caller     string // its access key
 	Action     string // such as UpdateItem
@@ -14,7 +14,7 @@ type Call struct {
 	Start, End time.Time
 
 	Error string // such as ConditionalCheckFailedException
-	Lost  bool   // the reply was dropped
+	Lost  bool   // it, or its reply, was dropped
 
 	ReadUnits, WriteUnits float64 // after Meter
 }

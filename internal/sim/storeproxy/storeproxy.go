@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,11 +22,16 @@ import (
 
 // Faults say how the table misbehaves. The zero value is a healthy table.
 type Faults struct {
-	Delay       time.Duration // before every call
-	Down        bool          // every call gets a 503
-	Throttle    float64       // the chance that a call is refused unseen
-	LoseReplies float64       // the chance that a write is applied and its connection then cut
-	Seed        uint64        // fixes the draws
+	Delay        time.Duration // before every call
+	DelayReplies time.Duration // after it has been applied
+	Down         bool          // every call gets a 503
+	Deny         bool          // every call is refused for want of a permission
+	Throttle     float64       // the chance that a call is refused unseen
+	LoseCalls    float64       // the chance that a call is never applied or answered
+	LoseReplies  float64       // the chance that a write is applied and its connection then cut
+
+	Only string // if set, only calls whose first item's "pk/sk" begins with this are affected
+	Seed uint64 // fixes the draws
 }
 
 // Proxy is the table's endpoint.
@@ -110,14 +116,21 @@ func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 
 	p.mu.Lock()
 	faults, metering := p.faults, p.metering
+	if !strings.HasPrefix(call.Key, faults.Only) {
+		faults = Faults{}
+	}
 	throttled, lost := p.random.Float64() < faults.Throttle, p.random.Float64() < faults.LoseReplies
+	swallowed := faults.LoseCalls > 0 && p.random.Float64() < faults.LoseCalls
 	p.mu.Unlock()
 
-	// A call that its sender gives up on still reaches the table, as it can on AWS.
-	select {
-	case <-time.After(faults.Delay):
-	case <-r.Context().Done():
+	if swallowed {
+		call.Lost = true
+		p.record(call)
+		<-r.Context().Done()
+		return
 	}
+	// A call that its sender gives up on still reaches the table, as it can on AWS.
+	hold(r, faults.Delay)
 	send := func(action string, body []byte) (reply, error) {
 		return p.forward(context.WithoutCancel(r.Context()), r.Header, action, body)
 	}
@@ -126,6 +139,8 @@ func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case faults.Down:
 		failure = &localaws.Error{Status: http.StatusServiceUnavailable, Type: "ServiceUnavailable", Message: "The table is down."}
+	case faults.Deny:
+		failure = &localaws.Error{Status: http.StatusBadRequest, Type: "AccessDeniedException", Message: "The role may not use this table."}
 	case throttled:
 		failure = &localaws.Error{Status: http.StatusBadRequest, Type: "ThrottlingException", Message: "Throughput exceeds the current capacity of your table or index."}
 	case metering:
@@ -144,12 +159,20 @@ func (p *Proxy) serve(w http.ResponseWriter, r *http.Request) {
 	}
 	call.Error, call.Lost = answer.errorType(), lost && isWrite(call.Action)
 	p.record(call)
-	if call.Lost {
+	if hold(r, faults.DelayReplies); call.Lost {
 		panic(http.ErrAbortHandler)
 	}
 	maps.Copy(w.Header(), answer.header)
 	w.WriteHeader(answer.status)
 	_, _ = w.Write(answer.body)
+}
+
+// hold waits, unless the sender gives up.
+func hold(r *http.Request, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-r.Context().Done():
+	}
 }
 
 func (p *Proxy) record(call Call) {

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -68,7 +69,7 @@ func (f *Fleet) Stats() *Stats {
 		ConnectionHealth:  Connections{attempts(outcome.Network), attempts(outcome.Hangup), attempts(outcome.Timeout)},
 
 		Tick: f.tick(), Process: f.Process,
-		Store: Store{Kind: f.StoreKind, Healthy: f.StoreErr == nil && !f.Pool.Degraded, ReadMs: millis(f.ReadTime)},
+		Store: Store{Kind: f.StoreKind, Healthy: f.storeErr() == nil, ReadMs: millis(f.ReadTime)},
 		Features: Features{
 			Histogram: f.Config.Stats.Histogram, Traces: f.Config.Stats.Traces, Capture: f.Config.Stats.Capture,
 			Cost: f.Config.Usage.Cost, TokenCounting: f.Config.Usage.CountTokens,
@@ -80,7 +81,7 @@ func (f *Fleet) Stats() *Stats {
 	f.addKeys(s, total, recent)
 	s.HealthScoreDistribution, s.PoolAverageLatency = scoresOf(s.Keys), averageLatency(s.Keys)
 	f.addLimits(s)
-	s.Status, s.Problems = diagnose(s, f.Config)
+	s.Status, s.Problems = diagnose(s, f.Config, f.storeErr())
 	return s
 }
 
@@ -200,3 +201,5 @@ func (f *Fleet) tick() Tick {
 	t.Overdue = f.StoreErr == nil && !since.IsZero() && f.View.Now.Sub(since) > tickOverdue
 	return t
 }
+
+func (f *Fleet) storeErr() error { return cmp.Or(f.Pool.StoreErr, f.StoreErr) }

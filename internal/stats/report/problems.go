@@ -11,6 +11,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/outcome"
 	"sluice/internal/stats"
+	"sluice/internal/storepolicy"
 )
 
 // The severities, worst first.
@@ -35,12 +36,12 @@ type diagnosis struct {
 }
 
 // diagnose says whether the fleet is healthy, and if not, why.
-func diagnose(s *Stats, cfg *config.Config) (status string, problems []Problem) {
+func diagnose(s *Stats, cfg *config.Config, storeErr error) (status string, problems []Problem) {
 	d := diagnosis{s, []Problem{}}
 	if s.Paused {
 		d.add(warning, "paused", "Traffic is paused, so every request gets a 503. Resume it to serve again.")
 	}
-	d.store(cfg)
+	d.store(cfg, storeErr)
 	d.keys(cfg)
 	d.traffic()
 	d.upkeep()
@@ -60,14 +61,16 @@ func (d *diagnosis) add(severity, code, format string, args ...any) {
 	d.problems = append(d.problems, Problem{severity, code, fmt.Sprintf(format, args...)})
 }
 
-func (d *diagnosis) store(cfg *config.Config) {
-	switch {
-	case d.Store.Healthy:
-	case cfg.Store.FailClosed:
-		d.add(critical, "store_unavailable", "The store does not answer and Sluice is set to fail closed, so requests are refused.")
-	default:
-		d.add(warning, "store_unavailable", "The store does not answer. Each process holds the limits by itself, and these figures are incomplete.")
+func (d *diagnosis) store(cfg *config.Config, err error) {
+	if err == nil {
+		return
 	}
+	severity := critical
+	text, flowing := storepolicy.Explain(err, cfg.Store)
+	if flowing {
+		severity = warning
+	}
+	d.add(severity, "store_unavailable", "These figures are incomplete: %s.", text)
 }
 
 func (d *diagnosis) keys(cfg *config.Config) {

@@ -23,6 +23,6 @@ func (s *Store) SwapDocument(ctx context.Context, name string, rev int64, body [
 	}
 	u.set("rev = %s, body = %s", num(rev+1), bin(body))
 	found, applied, err := s.apply(ctx, documentKey(name), u)
-	// Finding our own write means that the SDK repeated a call whose reply was lost.
+	// Finding our own write means that the call was sent again after a lost reply.
 	return applied || found.num("rev") == rev+1 && bytes.Equal(found.bin("body"), body), err
 }

@@ -6,17 +6,15 @@
 package dynamo
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
-	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
+
+	"sluice/internal/storepolicy"
 )
 
 // format is the version of the items that this release writes.
@@ -24,15 +22,31 @@ const format = 1
 
 // Store is the table. It is safe for concurrent use.
 type Store struct {
-	db    *dynamodb.Client
-	table *string
+	db     Client // reached only through policy; see calls.go
+	table  *string
+	policy *storepolicy.Policy
+	aws    aws.Config // for CreateTable
 }
 
 // New returns the store on the named table. It makes no call.
 func New(cfg aws.Config, table string) *Store {
-	db := dynamodb.NewFromConfig(cfg, func(o *dynamodb.Options) { o.HTTPClient = plainBodies{o.HTTPClient} })
-	return &Store{db: db, table: &table}
+	s := On(dynamodb.NewFromConfig(cfg, func(o *dynamodb.Options) {
+		o.HTTPClient = plainBodies{o.HTTPClient}
+		o.Retryer, o.RetryMaxAttempts = aws.NopRetryer{}, 0 // the policy retries
+	}), table)
+	s.aws = cfg
+	return s
 }
+
+// On is New for a client that makes one attempt at each call.
+func On(db Client, table string) *Store {
+	s := &Store{db: db, table: &table}
+	s.policy = storepolicy.New(storepolicy.Backend{Classify: classify, Probe: s.probe})
+	return s
+}
+
+// Policy returns the policy that all calls to the table follow.
+func (s *Store) Policy() *storepolicy.Policy { return s.policy }
 
 // plainBodies hides the WriteTo method of the SDK's request bodies. The SDK closes
 // a body when the reply begins, and from then on that method reports io.EOF as an
@@ -45,46 +59,6 @@ func (c plainBodies) Do(req *http.Request) (*http.Response, error) {
 		req.Body = struct{ io.ReadCloser }{req.Body}
 	}
 	return c.HTTPClient.Do(req)
-}
-
-// CreateTable creates the table as the stack does, and waits until it is
-// ready. It reports false if the table was there already.
-func (s *Store) CreateTable(ctx context.Context) (bool, error) {
-	_, err := s.db.CreateTable(ctx, &dynamodb.CreateTableInput{
-		TableName:   s.table,
-		BillingMode: types.BillingModePayPerRequest,
-		AttributeDefinitions: []types.AttributeDefinition{
-			{AttributeName: new("pk"), AttributeType: types.ScalarAttributeTypeS},
-			{AttributeName: new("sk"), AttributeType: types.ScalarAttributeTypeS},
-		},
-		KeySchema: []types.KeySchemaElement{
-			{AttributeName: new("pk"), KeyType: types.KeyTypeHash},
-			{AttributeName: new("sk"), KeyType: types.KeyTypeRange},
-		},
-	})
-	_, existed := errors.AsType[*types.ResourceInUseException](err)
-	if err != nil && !existed {
-		return false, fmt.Errorf("create table %s: %w", *s.table, err)
-	}
-	ready := dynamodb.NewTableExistsWaiter(s.db, func(o *dynamodb.TableExistsWaiterOptions) { o.MinDelay = time.Second })
-	if err := ready.Wait(ctx, &dynamodb.DescribeTableInput{TableName: s.table}, 2*time.Minute); err != nil {
-		return false, fmt.Errorf("wait for table %s: %w", *s.table, err)
-	}
-	return !existed, s.enableTTL(ctx)
-}
-
-func (s *Store) enableTTL(ctx context.Context) error {
-	now, err := s.db.DescribeTimeToLive(ctx, &dynamodb.DescribeTimeToLiveInput{TableName: s.table})
-	if err == nil && now.TimeToLiveDescription.TimeToLiveStatus == types.TimeToLiveStatusDisabled {
-		_, err = s.db.UpdateTimeToLive(ctx, &dynamodb.UpdateTimeToLiveInput{
-			TableName:               s.table,
-			TimeToLiveSpecification: &types.TimeToLiveSpecification{AttributeName: new("ttl"), Enabled: new(true)},
-		})
-	}
-	if err != nil {
-		return fmt.Errorf("turn on expiry for table %s: %w", *s.table, err)
-	}
-	return nil
 }
 
 // checkFormat refuses an item that a newer release wrote.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"sluice/internal/gate"
+	"sluice/internal/storepolicy"
 )
 
 // Gates implements gate.Store. Each write is one conditional UpdateItem built
@@ -53,7 +54,7 @@ func (g Gates) Claim(ctx context.Context, c gate.Claim, seen *gate.State, now ga
 		// Only a lease that had expired when it was seen is known to be dead. One
 		// that merely looks old in an old view was most likely released.
 		dead := seen.Expired(min(seen.AsOf, now))
-		if len(dead) > 0 && len(c.Shares) > 0 { // one write cannot both take from a set and add to it
+		if len(dead) > sweepLimit {
 			swept, err := g.Sweep(ctx, c.Gate, seen, min(seen.AsOf, now))
 			if err != nil {
 				return nil, false, err
@@ -68,7 +69,7 @@ func (g Gates) Claim(ctx context.Context, c gate.Claim, seen *gate.State, now ga
 		if err != nil {
 			return nil, false, err
 		}
-		// Finding our own lease means that the SDK repeated a call whose reply was lost.
+		// Finding our own lease means that the call was sent again after a lost reply.
 		if applied || found.Holds(c.Lease) {
 			return found, true, nil
 		}
@@ -83,12 +84,9 @@ func (g Gates) Claim(ctx context.Context, c gate.Claim, seen *gate.State, now ga
 // claimUpdate is State.Refuses as a condition, but for the buckets.
 func claimUpdate(c gate.Claim, seen *gate.State, dead []gate.Lease, now gate.Time) *update {
 	u := gateUpdate(now)
-	if c.Counted() {
-		count(u, "adm")
-	}
+	count(u, "adm")
 	u.when("attribute_not_exists(shut) OR shut <= %s", num(int64(now)))
-	if c.Lease == "" {
-		u.unrepeatable = true
+	if c.Lease == "" { // sent twice it draws twice, which errs on the side of the limit
 		u.when("attribute_not_exists(trial)")
 		ensureLeases(u)
 		return u
@@ -147,7 +145,7 @@ func (g Gates) Release(ctx context.Context, r gate.Release, seen *gate.State, no
 		}
 		seen = found
 	}
-	return nil, fmt.Errorf("release a lease of %s: the gate kept changing", r.Gate)
+	return nil, &storepolicy.Error{Kind: storepolicy.Busy, Cause: fmt.Errorf("the gate %s kept changing", r.Gate), Unapplied: true}
 }
 
 func releaseUpdate(r gate.Release, seen *gate.State, now gate.Time) (*update, error) {
@@ -156,15 +154,8 @@ func releaseUpdate(r gate.Release, seen *gate.State, now gate.Time) (*update, er
 		u.unrepeatable = true
 		ensureLeases(u)
 	} else {
-		if len(r.Shares) == 0 {
-			u.when("attribute_exists(leases.%s)", r.Lease)
-		} else { // which also holds of a stray
-			u.when("contains(%s, %s)", groupPrefix+r.Shares[0].Group, str(r.Lease))
-		}
+		u.when("attribute_exists(leases.%s)", r.Lease)
 		u.remove("leases.%s", r.Lease)
-		for _, share := range r.Shares {
-			u.delete(groupPrefix+share.Group, r.Lease)
-		}
 	}
 	correct(u, "req", r.Requests, seen.Requests, now)
 	correct(u, "tok", r.Tokens, seen.Tokens, now)

@@ -80,50 +80,43 @@ func TestCreatingATableTwiceIsHarmless(t *testing.T) {
 	}
 }
 
-// During an upgrade, the tick of a release that knows no groups can sweep a gate.
-func TestAGroupRecoversFromASweepThatLeftItsMembers(t *testing.T) {
+// The release before this one keeps leases in an account's gate, in groups.
+func TestAnAccountsGateWithGroupsStillOpens(t *testing.T) {
 	table := testbed.Dynamo(t)
-	store := dynamo.New(table.Config, table.Name)
+	store, now := dynamo.New(table.Config, table.Name), gate.At(time.Now())
 	if _, err := store.CreateTable(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	gates, now := store.Gates(), gate.At(time.Now())
-	c := gate.Claim{Gate: "account", Lease: "dead", Expires: now + 1, Shares: []gate.Share{{Group: "total", Slots: 1}}}
-	strand := func(lease string) {
-		t.Helper()
-		c.Lease = lease
-		if s, admitted, err := gates.Claim(t.Context(), c, &gate.State{}, now); err != nil || !admitted || len(s.Leases) != 1 {
-			t.Fatalf("admitted = %v, %+v, %v", admitted, s, err)
-		}
-		_, err := dynamodb.NewFromConfig(table.Config).UpdateItem(t.Context(), &dynamodb.UpdateItemInput{
-			TableName: &table.Name, UpdateExpression: new("REMOVE leases." + lease),
-			Key: map[string]types.AttributeValue{"pk": &types.AttributeValueMemberS{Value: "gate#account"}, "sk": &types.AttributeValueMemberS{Value: "gate"}},
-		})
-		if err != nil {
-			t.Fatal(err)
-		}
+	number := func(n gate.Time) types.AttributeValue { return &types.AttributeValueMemberN{Value: fmt.Sprint(n)} }
+	_, err := dynamodb.NewFromConfig(table.Config).PutItem(t.Context(), &dynamodb.PutItemInput{TableName: &table.Name, Item: map[string]types.AttributeValue{
+		"pk": &types.AttributeValueMemberS{Value: "gate#account/zai"}, "sk": &types.AttributeValueMemberS{Value: "gate"},
+		"v": number(1), "seq": number(9), "adm": number(4), "req": number(now.Add(time.Second)),
+		"leases":   &types.AttributeValueMemberM{Value: map[string]types.AttributeValue{"live": number(now.Add(time.Minute)), "dead": number(now - 1)}},
+		"in:total": &types.AttributeValueMemberSS{Value: []string{"live", "dead"}},
+	}})
+	if err != nil {
+		t.Fatal(err)
 	}
-	strand("dead")
-	strand("thawed")
-	if s, err := gates.Release(t.Context(), gate.Release{Gate: c.Gate, Lease: c.Lease, Shares: c.Shares}, &gate.State{}, now); err != nil || len(s.Leases) != 0 {
-		t.Errorf("after a release: %+v, %v", s, err)
+	s, admitted, err := store.Gates().Claim(t.Context(), gate.Claim{Gate: "account/zai", Requests: gate.PerMinute(1, 600)}, &gate.State{}, now)
+	if err != nil || !admitted || s.Admitted != 5 || s.Requests.Sub(now) < time.Second+100*time.Millisecond {
+		t.Fatalf("admitted = %v, %+v, %v", admitted, s, err)
+	}
+	if s, err = store.Gates().Sweep(t.Context(), "account/zai", s, now); err != nil || len(s.Leases) != 1 || !s.Holds("live") {
+		t.Errorf("after a sweep: %+v, %v", s, err)
 	}
 }
 
-func TestAFullAccountGateCostsOneUnitToWrite(t *testing.T) {
+func TestAFullShardOfTheTotalCostsOneUnitToWrite(t *testing.T) {
 	store, proxy := watchedTable(t)
-	gates, now := store.Gates(), gate.At(time.Now())
-	rate := gate.Rate{PerSecond: 12.345678, Increases: 1000, Decreases: 100, Since: now, Admitted: 1e6, Limited: 1e4}
-	seen, _, err := gates.Swap(t.Context(), "account/zai", 0, gate.Control{Rate: rate, Models: []string{"glm-4.5-air", "glm-4.7", "glm-5.1"}}, now)
+	seen, now := &gate.State{}, gate.At(time.Now())
 	proxy.Meter()
-	for i := 0; i < 16 && err == nil; i++ {
+	var err error
+	for i := 0; i < 30 && err == nil; i++ {
 		proxy.Reset()
-		seen, _, err = gates.Claim(t.Context(), gate.Claim{
-			Gate: "account/zai", Lease: fmt.Sprintf("lease%05d", i), Expires: now + 1, Requests: gate.PerMinute(1, 600),
-			Shares: []gate.Share{{Group: "total"}, {Group: "model/zai/" + seen.Control.Models[i%3]}},
-		}, seen, now)
+		c := gate.Claim{Gate: "total+6", Lease: fmt.Sprintf("lease%05d~model", i), Expires: now + 1, Slots: 30}
+		seen, _, err = store.Gates().Claim(t.Context(), c, seen, now)
 	}
-	if _, units := proxy.Calls().Units(); err != nil || len(seen.Leases) != 16 || units != 1 {
+	if _, units := proxy.Calls().Units(); err != nil || len(seen.Leases) != 30 || units != 1 {
 		t.Errorf("the last claim cost %v units: %+v, %v", units, seen, err)
 	}
 }

@@ -3,9 +3,7 @@ package dynamo
 import (
 	"encoding/json"
 	"fmt"
-	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"sluice/internal/gate"
@@ -14,7 +12,6 @@ import (
 // A gate's item has its own partition, gate#ID, and these attributes:
 //
 //	leases            lease id -> expiry; present from the item's first write
-//	in:GROUP          the set of a group's lease ids; it goes with its last member
 //	probe             the lease last admitted on trial
 //	req, tok          the two buckets
 //	reqN, tokN        a copy of each, named for an epoch (see bucket.go)
@@ -23,11 +20,11 @@ import (
 //	rev               the version of control
 //	shut, trial       what control implies, copied out for conditions to test
 //
-// Times are Unix microseconds.
+// Times are Unix microseconds. An account's gate may also have sets named in:GROUP,
+// which an earlier release keeps and cleans up. This one leaves them alone.
 
 const (
-	gatePrefix  = "gate#"
-	groupPrefix = "in:"
+	gatePrefix = "gate#"
 
 	// gateLife is how long a gate outlives its last admission or change. Those
 	// of removed keys and mistyped models then go by themselves.
@@ -54,9 +51,6 @@ func ensureLeases(u *update) { u.set("leases = if_not_exists(leases, %s)", sub(i
 // putLease writes c's lease. A path into a map that is not there is an error,
 // so a gate that is known to be missing gets the whole map.
 func putLease(u *update, c gate.Claim, missing bool) {
-	for _, share := range c.Shares {
-		u.add(groupPrefix+share.Group, c.Lease)
-	}
 	if missing {
 		u.when("attribute_not_exists(leases)")
 		u.set("leases = %s", sub(item{c.Lease: num(int64(c.Expires))}))
@@ -72,52 +66,23 @@ func requireRoom(u *update, c gate.Claim, dropped int) {
 	if c.Slots > 0 {
 		u.when("attribute_exists(leases.%s) OR size(leases) < %s", c.Lease, num(int64(c.Slots+dropped)))
 	}
-	for _, share := range c.Shares {
-		if set := groupPrefix + share.Group; share.Slots > 0 {
-			u.when("attribute_exists(leases.%s) OR attribute_not_exists(%s) OR size(%s) < %s", c.Lease, set, set, num(int64(share.Slots)))
-		}
-	}
 }
 
 // dropLeases removes leases, provided that none has been renewed or removed.
 func dropLeases(u *update, leases []gate.Lease) {
-	members := map[string][]string{}
 	for _, l := range leases {
-		if l.Expires == stray {
-			u.when("attribute_not_exists(leases.%s)", l.ID)
-		} else {
-			u.when("leases.%s = %s", l.ID, num(int64(l.Expires)))
-			u.remove("leases.%s", l.ID)
-		}
-		for _, group := range l.Groups {
-			members[group] = append(members[group], l.ID)
-		}
-	}
-	for group, ids := range members {
-		u.delete(groupPrefix+group, ids...)
+		u.when("leases.%s = %s", l.ID, num(int64(l.Expires)))
+		u.remove("leases.%s", l.ID)
 	}
 }
 
-// stray is the expiry given to a group's member that has no lease, so that it
-// is swept. A release of Sluice that knows no groups leaves those when it sweeps.
-const stray gate.Time = 1
-
 func decodeLeases(it item) []gate.Lease {
-	byID, expiries := map[string]gate.Lease{}, it.sub("leases")
-	for id := range expiries {
-		byID[id] = gate.Lease{ID: id, Expires: gate.Time(expiries.num(id))}
+	expiries := it.sub("leases")
+	leases := slices.Grow([]gate.Lease(nil), len(expiries))
+	for id, expires := range expiries {
+		leases = append(leases, gate.Lease{ID: id, Expires: gate.Time(wholeNumber(expires))})
 	}
-	for attribute := range it {
-		group, ok := strings.CutPrefix(attribute, groupPrefix)
-		if !ok {
-			continue
-		}
-		for _, id := range it.strs(attribute) {
-			l := byID[id]
-			byID[id] = gate.Lease{ID: id, Expires: max(l.Expires, stray), Groups: append(l.Groups, group)}
-		}
-	}
-	return slices.SortedFunc(maps.Values(byID), func(a, b gate.Lease) int { return strings.Compare(a.ID, b.ID) })
+	return leases
 }
 
 func decodeGate(it item, now gate.Time) (*gate.State, error) {

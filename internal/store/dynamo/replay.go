@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
-
 	"sluice/internal/replay"
 )
 
@@ -52,7 +50,7 @@ func (r *Replays) Put(ctx context.Context, s replay.Stored, request []byte) erro
 	listing := expiring(key(replayPartition, s.TraceID), encoded, s.ExpiresAt)
 	listing["rev"] = num(s.Rev)
 	for _, it := range append(items, listing) {
-		if _, err := r.store.db.PutItem(ctx, &dynamodb.PutItemInput{TableName: r.store.table, Item: it}); err != nil {
+		if _, err := r.store.put(ctx, it); err != nil {
 			return fmt.Errorf("write %s: %w", it.str("pk"), err)
 		}
 	}
@@ -104,7 +102,7 @@ func (r *Replays) Swap(ctx context.Context, s replay.Stored) (bool, error) {
 func (r *Replays) Delete(ctx context.Context, items ...replay.Stored) error {
 	for _, s := range items {
 		for _, k := range append(requestPartKeys(s), key(replayPartition, s.TraceID)) {
-			if _, err := r.store.db.DeleteItem(ctx, &dynamodb.DeleteItemInput{TableName: r.store.table, Key: k}); err != nil {
+			if err := r.store.delete(ctx, k); err != nil {
 				return fmt.Errorf("delete %s: %w", k.str("pk"), err)
 			}
 		}

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"golang.org/x/sync/errgroup"
 
 	"sluice/internal/stats"
@@ -51,14 +50,11 @@ type lateRecord struct {
 }
 
 func (s *Stats) readBacklog(ctx context.Context, now time.Time) (*backlog, error) {
-	out, err := s.store.db.GetItem(ctx, &dynamodb.GetItemInput{TableName: s.store.table, Key: statsHeadKey(), ConsistentRead: new(true)})
+	out, err := s.store.getItem(ctx, statsHeadKey())
 	if err != nil {
 		return nil, fmt.Errorf("read the statistics' cursor: %w", err)
 	}
 	head := item(out.Item)
-	if err := checkFormat(head); err != nil {
-		return nil, err
-	}
 	b := &backlog{stats: s, now: now, rev: head.num("rev"), cursor: stats.Position(head.str("cursor"))}
 	// Taken before the log is read, so whatever was punctual by then is in it.
 	clock := tableTime(out.ResultMetadata)

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
 	"sluice/internal/stats"
@@ -138,7 +137,7 @@ func (c *statsCommit) send(ctx context.Context, s *Store) error {
 		}
 	}
 
-	_, err = s.db.TransactWriteItems(ctx, &dynamodb.TransactWriteItemsInput{TransactItems: writes})
+	err = s.transact(ctx, writes)
 	if canceled, ok := errors.AsType[*types.TransactionCanceledException](err); ok &&
 		slices.ContainsFunc(canceled.CancellationReasons, func(r types.CancellationReason) bool {
 			return aws.ToString(r.Code) == "ConditionalCheckFailed" || aws.ToString(r.Code) == "TransactionConflict"

@@ -28,8 +28,6 @@ const (
 	// sure of coming before the cursor. The rest of settleTime covers the Date
 	// header's whole seconds, and a second between DynamoDB's own servers.
 	punctual = settleTime - 2*time.Second
-
-	appendTimeout = 3 * time.Second
 )
 
 func logPartition(shard int) string { return "stats#log#" + strconv.Itoa(shard) }
@@ -62,11 +60,9 @@ func expiring(k item, data []byte, until time.Time) item {
 
 // Append implements stats.Store.
 func (s *Stats) Append(ctx context.Context, r *stats.Record) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), appendTimeout)
-	defer cancel()
 	put := func(partition string) (*dynamodb.PutItemOutput, error) {
 		it := expiring(key(partition, string(r.Position())), r.Encode(), r.End().Add(stats.RecordRetention))
-		return s.store.db.PutItem(ctx, &dynamodb.PutItemInput{TableName: s.store.table, Item: it})
+		return s.store.put(ctx, it)
 	}
 	out, err := put(logPartitionOf(r.ID))
 	if err == nil && tableTime(out.ResultMetadata).Sub(r.End()) > punctual {
@@ -93,9 +89,7 @@ func (s *Store) readStretch(ctx context.Context, st stretch) (items []item, more
 	if from > st.to {
 		return nil, false, nil
 	}
-	in := &dynamodb.QueryInput{
-		TableName:                 s.table,
-		ConsistentRead:            new(true),
+	in := dynamodb.QueryInput{
 		ScanIndexForward:          new(!st.backwards),
 		KeyConditionExpression:    new("pk = :pk AND sk BETWEEN :from AND :to"),
 		ExpressionAttributeValues: item{":pk": str(st.partition), ":from": str(from), ":to": str(st.to)},
@@ -104,7 +98,7 @@ func (s *Store) readStretch(ctx context.Context, st stretch) (items []item, more
 		if st.limit > 0 {
 			in.Limit = new(int32(st.limit - len(items)))
 		}
-		out, err := s.db.Query(ctx, in)
+		out, err := s.query(ctx, in)
 		if err != nil {
 			return nil, false, fmt.Errorf("read %s: %w", st.partition, err)
 		}

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
-
 	"sluice/internal/tenant"
 )
 
@@ -57,8 +55,7 @@ func (t *Tenants) Find(ctx context.Context, hash tenant.Hash) (tenant.Account, e
 // own traffic could hold off for as long as it lasted.
 func (t *Tenants) Swap(ctx context.Context, old, next tenant.Client) (tenant.Account, bool, error) {
 	if next.Hash != old.Hash {
-		pointer := &dynamodb.PutItemInput{TableName: t.store.table, Item: clientPointer(clientHashKey(next.Hash), next.ID)}
-		if _, err := t.store.db.PutItem(ctx, pointer); err != nil {
+		if _, err := t.store.put(ctx, clientPointer(clientHashKey(next.Hash), next.ID)); err != nil {
 			return tenant.Account{}, false, fmt.Errorf("store the new key of client %s: %w", next.ID, err)
 		}
 	}
@@ -67,7 +64,7 @@ func (t *Tenants) Swap(ctx context.Context, old, next tenant.Client) (tenant.Acc
 	u.set("rev = %s, client = %s", num(next.Rev), sub(encodeClient(next)))
 	a, swapped, err := t.change(ctx, old.ID, u)
 	if err == nil && a.Hash != old.Hash {
-		_, _ = t.store.db.DeleteItem(ctx, &dynamodb.DeleteItemInput{TableName: t.store.table, Key: clientHashKey(old.Hash)}) // only tidiness
+		_ = t.store.delete(ctx, clientHashKey(old.Hash)) // only tidiness
 	}
 	return a, swapped, err
 }

@@ -49,7 +49,6 @@ func (t *tenantTable) check(err error) {
 // process returns a registry with nothing cached.
 func (t *tenantTable) process(s *Store) *tenant.Registry {
 	cfg := config.Default()
-	cfg.Store.Timeout = time.Minute
 	return tenant.New(s.Tenants(), config.Fixed(cfg), func() time.Time { return t.now })
 }
 
@@ -84,7 +83,7 @@ func (t *tenantTable) fill(total int) {
 			puts = append(puts, types.WriteRequest{PutRequest: &types.PutRequest{Item: it}})
 		}
 		batches.Go(func() error {
-			_, err := t.direct.db.BatchWriteItem(t.Context(), &dynamodb.BatchWriteItemInput{
+			_, err := dynamodb.NewFromConfig(t.direct.aws).BatchWriteItem(t.Context(), &dynamodb.BatchWriteItemInput{
 				RequestItems: map[string][]types.WriteRequest{*t.direct.table: puts},
 			})
 			return err

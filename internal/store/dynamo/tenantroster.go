@@ -80,12 +80,10 @@ func (t *Tenants) List(ctx context.Context, offset, limit int) ([]tenant.Account
 	if offset >= total {
 		return nil, total, nil
 	}
-	entries, err := t.store.db.Query(ctx, &dynamodb.QueryInput{
-		TableName:                 t.store.table,
+	entries, err := t.store.query(ctx, dynamodb.QueryInput{
 		KeyConditionExpression:    new("pk = :pk AND sk <= :first"),
 		ExpressionAttributeValues: item{":pk": str(rosterPartition), ":first": rosterEntryKey(first)["sk"]},
 		ScanIndexForward:          new(false),
-		ConsistentRead:            new(true),
 		Limit:                     new(int32(min(limit, total-offset))),
 	})
 	if err != nil {
@@ -179,7 +177,7 @@ func (t *Tenants) changeRoster(ctx context.Context, plan func(r *roster, again b
 			ConditionExpression:       new("attribute_not_exists(rev) OR rev = :rev"),
 			ExpressionAttributeValues: item{":rev": num(r.rev - 1)},
 		}})
-		if _, err = t.store.db.TransactWriteItems(ctx, &dynamodb.TransactWriteItemsInput{TransactItems: writes}); err == nil {
+		if err = t.store.transact(ctx, writes); err == nil {
 			return nil
 		}
 		if _, collided := errors.AsType[*types.TransactionCanceledException](err); !collided || attempt == attempts {

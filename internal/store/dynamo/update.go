@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	"sluice/internal/storepolicy"
+
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 )
@@ -16,13 +18,13 @@ import (
 // types.AttributeValue for a value; both travel as placeholders, so no text of
 // a user's is ever part of an expression.
 type update struct {
-	sets, removes, adds, deletes, conditions []string
+	sets, removes, conditions []string
 
 	names  map[string]string
 	values item
 
-	// unrepeatable marks an update that would count twice if it were sent
-	// again after a lost reply.
+	// unrepeatable marks an update that must not count twice, as it would if it
+	// were sent again after a lost reply.
 	unrepeatable bool
 }
 
@@ -30,16 +32,6 @@ func (u *update) set(clause string, args ...any) { u.sets = append(u.sets, u.bin
 
 func (u *update) remove(clause string, args ...any) {
 	u.removes = append(u.removes, u.bind(clause, args))
-}
-
-// add and delete change the members of a set. One update cannot do both to the
-// same set, or either twice.
-func (u *update) add(set string, members ...string) {
-	u.adds = append(u.adds, u.bind("%s %s", []any{set, strs(members)}))
-}
-
-func (u *update) delete(set string, members ...string) {
-	u.deletes = append(u.deletes, u.bind("%s %s", []any{set, strs(members)}))
 }
 
 func (u *update) when(clause string, args ...any) {
@@ -77,7 +69,7 @@ func section(keyword string, clauses []string) string {
 // it now stands, whether or not the conditions held.
 func (s *Store) apply(ctx context.Context, k item, u *update) (now item, applied bool, err error) {
 	u.set("v = if_not_exists(v, %s)", num(format))
-	expression := section("SET ", u.sets) + section(" REMOVE ", u.removes) + section(" ADD ", u.adds) + section(" DELETE ", u.deletes)
+	expression := section("SET ", u.sets) + section(" REMOVE ", u.removes)
 	in := &dynamodb.UpdateItemInput{
 		TableName:                           s.table,
 		Key:                                 k,
@@ -92,11 +84,11 @@ func (s *Store) apply(ctx context.Context, k item, u *update) (now item, applied
 	if len(u.conditions) > 0 {
 		in.ConditionExpression = new("(" + strings.Join(u.conditions, ") AND (") + ")")
 	}
-	out, err := s.db.UpdateItem(ctx, in, func(o *dynamodb.Options) {
-		if u.unrepeatable {
-			o.RetryMaxAttempts = 1
-		}
-	})
+	op := storepolicy.Write
+	if u.unrepeatable {
+		op = storepolicy.WriteOnce
+	}
+	out, err := call(ctx, s, op, s.db.UpdateItem, in)
 	if refused, ok := errors.AsType[*types.ConditionalCheckFailedException](err); ok {
 		return refused.Item, false, checkFormat(refused.Item)
 	}

@@ -167,6 +167,3 @@ func (t *Tenants) post(id string, p tenant.Posting) (tenant.Account, bool, error
 	}
 	return row.Account, true, nil
 }
-
-// InProcess implements tenant.InProcess.
-func (*Tenants) InProcess() {}

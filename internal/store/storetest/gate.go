@@ -90,15 +90,6 @@ func (u *gateUser) read() *gate.State {
 
 func slot(lease string, of int) gate.Claim { return gate.Claim{Lease: lease, Slots: of} }
 
-// sharing claims a share of each group, all of the same size.
-func sharing(lease string, of int, groups ...string) gate.Claim {
-	c := gate.Claim{Lease: lease}
-	for _, group := range groups {
-		c.Shares = append(c.Shares, gate.Share{Group: group, Slots: of})
-	}
-	return c
-}
-
 var gateCases = map[string]func(*testing.T, *gateUser){
 	"a full gate refuses until a slot is released": func(_ *testing.T, u *gateUser) {
 		u.claim(slot("a", 2), true)
@@ -152,48 +143,14 @@ var gateCases = map[string]func(*testing.T, *gateUser){
 			t.Errorf("leases = %v", s.Leases)
 		}
 	},
-	"a lease needs room in each of its groups, and in no other": func(t *testing.T, u *gateUser) {
-		const odd = `model/a "b".c[0] #1 :v`
-		both := sharing("a", 1, "total", odd)
-		u.claim(both, true)
-		u.stranger().claim(both, true)
-		u.stranger().claim(sharing("b", 1, "other", odd), false)
-		u.claim(sharing("b", 1, "other"), true)
-		u.claim(sharing("c", 1, "total"), false)
-		u.stranger().release(gate.Release{Lease: "a", Shares: both.Shares})
-		u.claim(sharing("c", 1, "total", odd), true)
-		if s := u.read(); s.InGroup(odd, u.now) != 1 || !s.Joined("c", odd) || s.Joined("b", odd) || s.InFlight(u.now) != 2 {
-			t.Errorf("gate = %+v", s)
-		}
-	},
-	"a group's dead are swept, and its lost are put back only if there is room": func(t *testing.T, u *gateUser) {
-		u.claim(sharing("dead", 2, "g", "h"), true)
-		u.claim(sharing("dead too", 2, "g"), true)
-		u.wait(gateTTL)
-		u.stranger().claim(sharing("a", 2, "g"), true)
-		u.renew(sharing("dead", 2, "g", "h"), true)
-		u.renew(sharing("dead too", 2, "g"), false)
-		u.renew(sharing("a", 2, "g"), true)
-		if s := u.read(); len(s.Leases) != 2 || s.InGroup("g", u.now) != 2 || s.InGroup("h", u.now) != 1 {
-			t.Errorf("gate = %+v", s)
-		}
-	},
 	"a gate recovers from the death of more leases than one write can name": func(t *testing.T, u *gateUser) {
 		for i := range 200 {
-			u.claim(sharing(fmt.Sprint("l", i), 1, fmt.Sprint("g", i)), true)
+			u.claim(slot(fmt.Sprint("l", i), 0), true)
 		}
 		u.wait(gateTTL)
-		u.claim(sharing("next", 1, "g199"), true)
+		u.stranger().claim(slot("next", 1), true)
 		if s := u.read(); len(s.Leases) != 1 {
 			t.Errorf("%d leases are left", len(s.Leases))
-		}
-	},
-	"a claim that only takes shares is not the gate's own traffic": func(t *testing.T, u *gateUser) {
-		u.claim(sharing("guest", 0, "g"), true)
-		own := sharing("own", 0, "g")
-		own.Requests = gate.PerMinute(1, 60)
-		if u.claim(own, true); u.seen.Admitted != 1 {
-			t.Errorf("admitted %d, want 1", u.seen.Admitted)
 		}
 	},
 	"a bucket allows its burst and then its rate": func(_ *testing.T, u *gateUser) {

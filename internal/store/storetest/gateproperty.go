@@ -19,9 +19,6 @@ type gateWorld struct {
 	now   gate.Time  // the true time
 	procs []*gateProcess
 
-	shares []gate.Share            // that a request may take, or not
-	taken  map[string][]gate.Share // by lease
-
 	leases   int
 	admitted []gate.Time
 	probes   []string // admitted on trial since the breaker last opened
@@ -40,14 +37,11 @@ func GateLimitsHold(t *testing.T, open func() gate.Store, checks int) {
 	runs := 0
 	seededCheck(t, checks, func(t *rapid.T) {
 		runs++
-		w := &gateWorld{store: open(), now: gateEpoch, taken: map[string][]gate.Share{}, claim: gate.Claim{
+		w := &gateWorld{store: open(), now: gateEpoch, claim: gate.Claim{
 			Gate:     gate.ID(fmt.Sprint("property", runs)),
 			Slots:    rapid.IntRange(0, 4).Draw(t, "slots"),
 			Requests: gate.PerMinute(1, rapid.SampledFrom([]int{0, 3, 8, 60}).Draw(t, "rpm")),
 		}}
-		for _, group := range []string{"total", "window"} {
-			w.shares = append(w.shares, gate.Share{Group: group, Slots: rapid.IntRange(1, 3).Draw(t, group)})
-		}
 		for range 3 {
 			w.procs = append(w.procs, &gateProcess{seen: &gate.State{}})
 		}
@@ -81,7 +75,7 @@ func (p *gateProcess) send(t *rapid.T, call func() (*gate.State, error)) {
 
 func (w *gateWorld) lease(id string, now gate.Time) gate.Claim {
 	c := w.claim
-	c.Lease, c.Expires, c.Shares = id, now.Add(gateTTL), w.taken[id]
+	c.Lease, c.Expires = id, now.Add(gateTTL)
 	return c
 }
 
@@ -89,11 +83,6 @@ func (w *gateWorld) acquire(t *rapid.T) {
 	p, now := w.process(t)
 	w.leases++
 	id := fmt.Sprint("l", w.leases)
-	for _, share := range w.shares {
-		if rapid.Bool().Draw(t, share.Group) {
-			w.taken[id] = append(w.taken[id], share)
-		}
-	}
 	c, admitted := w.lease(id, now), false
 	p.send(t, func() (s *gate.State, err error) {
 		s, admitted, err = w.store.Claim(context.Background(), c, p.seen, now)
@@ -116,7 +105,7 @@ func (w *gateWorld) release(t *rapid.T) {
 	if len(p.running) == 0 {
 		return
 	}
-	r := gate.Release{Gate: w.claim.Gate, Lease: p.running[0], Shares: w.taken[p.running[0]]}
+	r := gate.Release{Gate: w.claim.Gate, Lease: p.running[0]}
 	p.running = p.running[1:]
 	p.send(t, func() (*gate.State, error) { return w.store.Release(context.Background(), r, p.seen, now) })
 }
@@ -161,16 +150,11 @@ func (w *gateWorld) step(t *rapid.T) {
 }
 
 func (w *gateWorld) check(t *rapid.T) {
-	running, probing, members := 0, 0, map[gate.Share]int{}
+	running, probing := 0, 0
 	for _, p := range w.procs {
 		for _, id := range p.running {
 			if running++; slices.Contains(w.probes, id) {
 				probing++
-			}
-			for _, share := range w.taken[id] {
-				if members[share]++; members[share] > share.Slots {
-					t.Fatalf("%d running on %+v", members[share], share)
-				}
 			}
 		}
 	}
@@ -187,7 +171,7 @@ func (w *gateWorld) check(t *rapid.T) {
 
 func (w *gateWorld) checkNothingLeaked(t *rapid.T) {
 	now := w.now.Add(gateTTL + gateSkew)
-	w.claim.Requests, w.taken["last"] = gate.Charge{}, w.shares
+	w.claim.Requests = gate.Charge{}
 	s, admitted, err := w.store.Claim(context.Background(), w.lease("last", now), &gate.State{}, now)
 	if err != nil || !admitted || s.InFlight(now) != 1 {
 		t.Fatalf("a lease after every process died: admitted %v, %+v, %v", admitted, s, err)

@@ -45,7 +45,7 @@ var teamEpoch = time.Date(2030, 1, 30, 0, 0, 0, 0, time.UTC)
 
 func newTeam(t failer, store tenant.Store) *team {
 	tm := &team{t: t, ctx: context.Background(), store: store, cfg: &config.Config{
-		Store: config.Store{LeaseTTL: holdTTL, Timeout: time.Minute},
+		Store: config.Store{LeaseTTL: holdTTL},
 		Usage: config.Usage{Cost: true, Prices: map[string]config.Price{"dollar-a-thousand": {Input: 1e9, Output: 1e9}}},
 	}}
 	tm.clock.Store(teamEpoch.UnixMicro())
@@ -164,7 +164,7 @@ const (
 	delivered linkFault = iota
 	dropped             // it never arrives
 	replyLost           // it is applied, and the caller times out
-	resent              // it is applied, and the SDK sends it again
+	resent              // it is applied, and sent again
 	delayed             // the caller times out, and it arrives later
 )
 

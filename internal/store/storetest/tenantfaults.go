@@ -31,11 +31,11 @@ var tenantFaultCases = map[string]func(*team){
 		stream := a.reserve(m, 1)
 		for range 6 {
 			tm.wait(holdTTL / 3)
-			stream.Renew(tm.ctx)
+			tm.must(stream.Renew(tm.ctx))
 			b.refused(m, inFlightTook(tenant.OverConcurrency))
 		}
 		tm.must(a.settle(stream, 1))
-		stream.Renew(tm.ctx)
+		tm.must(stream.Renew(tm.ctx))
 		b.reserve(m, 1)
 	},
 
@@ -68,7 +68,7 @@ var tenantFaultCases = map[string]func(*team){
 		s.link.faults = []linkFault{resent, resent, resent}
 		res := s.reserve(m, 7)
 		tm.wait(time.Second)
-		res.Renew(tm.ctx)
+		tm.must(res.Renew(tm.ctx))
 		teamWants(tm, "reserved", tm.standing(m).Reserved, 7)
 		tm.must(s.settle(res, 10))
 		teamWants(tm, "charged", tm.account(m).LifetimeTokens(), 10)
@@ -111,7 +111,7 @@ var tenantFaultCases = map[string]func(*team){
 		tm.must(err)
 		for range 500 { // more than the backlog keeps apart
 			res := s.reserve(m, 1)
-			teamWants(tm, "degraded", res.Degraded(), true)
+			teamWants(tm, "degraded", res.StoreErr() != nil, true)
 			tm.mustFail(s.settle(res, 1), errLink)
 		}
 		s.refused(m, quotaSpent(24*time.Hour+tenant.Resolution-time.Minute))
@@ -136,6 +136,18 @@ var tenantFaultCases = map[string]func(*team){
 		tm.wait(time.Minute)
 		_, err = s.AuthenticateFresh(tm.ctx, m.key)
 		tm.mustFail(err, errLink)
+	},
+
+	"a reserve that timed out and is then refused here leaves no hold behind": func(tm *team) {
+		m, s := tm.hire(tenant.Limits{MaxConcurrent: 1}), tm.sandbox()
+		first := s.reserve(m, 1)
+		s.link.faults = []linkFault{delayed}
+		s.refused(m, inFlightTook(tenant.OverConcurrency))
+		tm.must(s.settle(first, 1))
+		s.link.deliverLate()
+		teamWants(tm, "in flight", tm.standing(m).InFlight, 1)
+		tm.must(s.Flush(tm.ctx))
+		s.spend(m, 1)
 	},
 
 	"a failed settle is retried without being asked": func(tm *team) {

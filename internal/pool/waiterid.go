@@ -1,0 +1,61 @@
+package pool
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"sluice/internal/gate"
+)
+
+// waiterID is the id of a lease in the queue's gates. It says all that others need
+// to know of a waiter, which keeps those gates small. This is a stored format. Its
+// parts have fixed widths, and the numbers are in base 36:
+//
+//	arrival   Unix milliseconds, so that ids sort into the order of the line
+//	lane      two characters for the provider, and two for the model if only that is held up
+//	tokens    the request's size, in units of 64
+//	unique    a lease id
+type waiterID string
+
+const (
+	arrivalSize = 8
+	laneSize    = 4
+	tokensSize  = 3
+	tokensUnit  = 64
+
+	anyLane = "--" // half of a lane
+)
+
+func newWaiterID(arrived time.Time, lane string, tokens int64, unique string) waiterID {
+	units := min((tokens+tokensUnit-1)/tokensUnit, 36*36*36-1)
+	return waiterID(base36(arrived.UnixMilli(), arrivalSize) + lane + base36(units, tokensSize) + unique)
+}
+
+// endOfLine returns an id that follows every waiter that had come by a time.
+func endOfLine(arrived time.Time) waiterID {
+	return waiterID(base36(arrived.UnixMilli(), arrivalSize) + "~")
+}
+
+// laneOf returns the half of a lane that stands for a provider's or a model's name.
+func laneOf(name string) string { return base36(int64(hash(name)%(36*36)), laneSize/2) }
+
+func (a *admission) lane(t Target, modelBound bool) string {
+	provider := a.layout.providers[t.Provider.Name].lane
+	if modelBound {
+		return provider + laneOf(strings.ToLower(t.Model))
+	}
+	return provider + anyLane
+}
+
+func (id waiterID) arrival() gate.Time { return gate.At(time.UnixMilli(id.number(0, arrivalSize))) }
+func (id waiterID) lane() string       { return string(id[arrivalSize:][:laneSize]) }
+func (id waiterID) tokens() int64      { return id.number(arrivalSize+laneSize, tokensSize) * tokensUnit }
+
+func (id waiterID) number(at, width int) int64 {
+	n, _ := strconv.ParseInt(string(id[at:][:width]), 36, 64) // only newWaiterID writes these
+	return n
+}
+
+func base36(n int64, width int) string { return fmt.Sprintf("%0*s", width, strconv.FormatInt(n, 36)) }
