@@ -18,7 +18,7 @@ LINTER    := .tools/golangci-lint
 # $(call need,PROGRAMS,SENTENCE) stops with the sentence unless one of the programs is there.
 need = @for p in $(1); do command -v "$$p" >/dev/null && exit; done; echo "$(2)" >&2; exit 1
 
-.PHONY: help run build bin/sluice test lint bench soak dist deploy tools web java chromium clean
+.PHONY: help run build bin/sluice test lint bench simulate soak dist deploy tools web java chromium clean
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
@@ -52,6 +52,9 @@ web: $(WEB) ## Rebuild the dashboard's bundle
 
 bench: tools java ## Measure speed, memory and goodput
 	$(DYNAMO) go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m ./internal/bench
+
+simulate: tools java ## Run large fleets in virtual time
+	SLUICE_SIMULATE=long $(DYNAMO) go test -count=1 -timeout 60m -v ./internal/fleetsim
 
 soak: tools java ## Run the long form of the chaos test
 	SLUICE_SOAK=1 $(DYNAMO) go test -count=1 -timeout 60m -v -run Chaos ./internal/e2e

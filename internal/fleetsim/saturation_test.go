@@ -38,7 +38,7 @@ func TestPastAFullItemLoadIsShedAndLimitsHold(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			simulate(t, c.document, func(w *world) {
 				w.provider.answer = func() time.Duration { return w.between(c.answer/2, c.answer*3/2) }
-				clients, length := w.enlist(c.clients, tenant.Limits{TokensPerDay: 1e12, MaxConcurrent: 400}), 2*c.answer+10*time.Second
+				clients, length := w.enlist(c.clients, tenant.Limits{TokensPerDay: 1e12, MaxConcurrent: 400}), 2*c.answer+size(2*time.Second, 10*time.Second)
 				run := func(perSecond float64) (share float64) {
 					from := time.Now()
 					w.arrivals(perSecond, clients, length)

@@ -9,6 +9,7 @@ import (
 	"sluice/internal/clientstats"
 	"sluice/internal/config"
 	"sluice/internal/reply"
+	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
 	"sluice/internal/upstream"
 )
@@ -32,7 +33,7 @@ func (s *server) admin(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 		reply.Error(w, http.StatusUnauthorized, "send the admin token in x-admin-token, or in Authorization as a bearer token")
 	default:
-		s.Admin.ServeHTTP(w, r)
+		s.Admin.ServeHTTP(w, r.WithContext(storepolicy.Essential(r.Context())))
 	}
 }
 

@@ -126,5 +126,5 @@ func (p *Policy) worthWaiting(err error) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	kind := KindOf(err)
-	return kind == Busy || kind == Down && now.Sub(p.outage.began) < p.options.Settings().Patience
+	return kind == Busy || kind == Down && now.Sub(p.downSince) < p.options.Settings().Patience
 }

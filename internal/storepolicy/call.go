@@ -36,18 +36,20 @@ type result[T any] struct {
 // An overdue attempt is left running beside the next, since the store may only be
 // slow. So a write can land after Do has returned: see Doubt.
 func Do[T any](ctx context.Context, p *Policy, op Op, send func(context.Context) (T, error)) (none T, _ error) {
-	if err := p.screen(ctx); err != nil {
+	leave, err := p.enter(ctx)
+	if err != nil {
 		return none, err
 	}
-	c := &call[T]{policy: p, op: op, send: send, results: make(chan result[T]), ended: make(chan struct{}), cause: errSilent}
+	c := &call[T]{policy: p, op: op, send: send, leave: leave, results: make(chan result[T]), ended: make(chan struct{}), cause: errSilent}
 	defer c.end(ctx)
 
-	now, patience := p.options.Now(), p.options.Settings().Patience
+	now := p.options.Now()
 	began := now
 	for ctx.Err() == nil {
-		deadline := began.Add(patience)
+		deadline, verdict := p.deadline(began, now)
 		if !now.Before(deadline) {
-			return none, c.fail(p.giveUp(c.cause, began, now))
+			p.giveUp(&Error{Kind: verdict, Cause: c.cause}, now)
+			return none, c.fail(verdict)
 		}
 		if op == WriteOnce && c.unsure > 0 && !now.Before(c.due) {
 			return none, c.fail(Busy)
@@ -80,6 +82,7 @@ type call[T any] struct {
 	policy  *Policy
 	op      Op
 	send    func(context.Context) (T, error)
+	leave   func() // gives up its place among the calls that are out
 	results chan result[T]
 	ended   chan struct{}
 
@@ -110,6 +113,7 @@ func (c *call[T]) sendIfDue(ctx context.Context, now time.Time) (time.Time, <-ch
 	c.attempts, c.unsure = append(c.attempts, done), c.unsure+1
 	go func() {
 		r := attempt(ctx, c.policy, c.op, c.send)
+		c.leave()
 		close(done)
 		select {
 		case c.results <- r:
@@ -162,7 +166,9 @@ func (c *call[T]) fail(kind Kind) error {
 }
 
 func (c *call[T]) end(ctx context.Context) {
-	close(c.ended)
+	if close(c.ended); len(c.attempts) == 0 {
+		c.leave()
+	}
 	if doubt, ok := ctx.Value(doubtKey{}).(*Doubt); ok && c.op.writes() && c.unsure > 0 {
 		doubt.add(c.attempts)
 	}

@@ -44,6 +44,9 @@ func (e *Error) Error() string {
 
 func (e *Error) Unwrap() error { return e.Cause }
 
+// unsent returns the same error for a call that was not sent because of it.
+func (e *Error) unsent() error { return &Error{Kind: e.Kind, Cause: e.Cause, Unapplied: true} }
+
 // KindOf returns the kind of a store's error. One that the policy did not
 // judge, such as an item that cannot be decoded, will not go away by waiting.
 func KindOf(err error) Kind {

@@ -14,6 +14,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"sluice/internal/config"
 )
 
@@ -45,6 +47,9 @@ type Options struct {
 const (
 	shortestPause = 50 * time.Millisecond
 	logInterval   = time.Minute
+
+	// A thousand calls at once would only make each other late, and then be sent again.
+	mostOut = 64
 )
 
 // Policy is one process's experience of the store. It is safe for concurrent use.
@@ -55,6 +60,9 @@ const (
 type Policy struct {
 	backend Backend
 	options Options
+	// The calls that are out. Those that finish a request have places of their own,
+	// so that a crowd of new requests cannot keep slots from being released.
+	starting, finishing *semaphore.Weighted
 
 	mu       sync.Mutex
 	pause    time.Duration // 0 while the store is well
@@ -66,9 +74,12 @@ type Policy struct {
 
 	failure  *Error         // of the last call that gave up, until the next answer
 	failedAt time.Time      // when that was last confirmed
-	outage   outage         // while the failure is Down
 	refusals map[bool]error // the last read (false) and write (true), if it was refused
 	logged   time.Time
+
+	downSince time.Time
+	nextProbe time.Time
+	probed    <-chan struct{} // closed when the last probe is no longer worth waiting for
 }
 
 // New returns a policy with the default settings.
@@ -76,6 +87,7 @@ func New(b Backend) *Policy {
 	settings := config.Default().Store
 	return &Policy{
 		backend: b, eased: make(chan struct{}), refusals: map[bool]error{},
+		starting: semaphore.NewWeighted(mostOut), finishing: semaphore.NewWeighted(mostOut),
 		options: Options{Settings: func() config.Store { return settings }, Now: time.Now, Log: slog.New(slog.DiscardHandler)},
 	}
 }
@@ -173,24 +185,37 @@ func (p *Policy) ease(latency time.Duration) {
 	p.nextTurn, p.eased = time.Time{}, make(chan struct{})
 }
 
-// giveUp takes in that a call has waited in vain since began, and says why.
-func (p *Policy) giveUp(cause error, began, now time.Time) Kind {
+// deadline returns when a call is given up, and as what. A store that has been silent
+// for half the patience is probed, in case it is only this call's item that is. If
+// that goes unanswered too, the call waits until the store can be called down.
+func (p *Policy) deadline(began, now time.Time) (time.Time, Kind) {
+	patience := p.options.Settings().Patience
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	failure := &Error{Kind: Down, Cause: cause}
-	switch {
-	case p.heard.After(began):
-		failure.Kind = Busy
-		p.logNowAndThen(slog.LevelWarn, failure, now)
-	case !p.isDown():
-		p.options.Log.Error("the shared store is unavailable", "error", cause, "fail_closed", p.options.Settings().FailClosed)
-		p.outage = outage{began: now}
-		fallthrough
-	default:
-		p.outage.nextProbe = now.Add(jitter(p.longestPause()))
+	silentSince := began
+	if p.heard.After(began) {
+		silentSince = p.heard
 	}
-	p.failure, p.failedAt = failure, now
-	return failure.Kind
+	if now.Sub(silentSince) <= patience/2 {
+		return began.Add(patience), Busy
+	}
+	p.probeIfDue(now)
+	return silentSince.Add(patience), Down
+}
+
+// giveUp takes in that a call has waited in vain.
+func (p *Policy) giveUp(failure *Error, now time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if failure.Kind == Busy {
+		p.logNowAndThen(slog.LevelWarn, failure, now)
+	} else if !p.isDown() {
+		p.options.Log.Error("the shared store is unavailable", "error", failure.Cause, "fail_closed", p.options.Settings().FailClosed)
+		p.downSince = now
+	}
+	if failure.Kind == Down || !p.isDown() { // only a reply ends an outage
+		p.failure, p.failedAt = failure, now
+	}
 }
 
 func (p *Policy) logNowAndThen(level slog.Level, err error, now time.Time) {

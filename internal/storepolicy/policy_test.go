@@ -112,17 +112,17 @@ func TestWhatBecomesOfACall(t *testing.T) {
 		script           []behaviour
 		want             storepolicy.Kind
 		within           time.Duration
-		mostAttempts     int
+		mostAttempts     int // with the probes
 		bypass, doubtful bool
 	}{
-		"a late answer is waited for":       {storepolicy.Write, []behaviour{after(4*time.Second, nil)}, "", 4 * time.Second, 5, false, true},
+		"a late answer is waited for":       {storepolicy.Write, []behaviour{after(4*time.Second, nil)}, "", 4 * time.Second, 6, false, true},
 		"a lost call is sent again":         {storepolicy.Write, []behaviour{silent, answers}, "", time.Second + moment, 2, false, true},
 		"a cut one is sent again sooner":    {storepolicy.Write, []behaviour{cuts, answers}, "", moment, 2, false, true},
 		"a read leaves no doubt":            {storepolicy.Read, []behaviour{cuts, answers}, "", moment, 2, false, false},
 		"throttling is never an outage":     {storepolicy.Write, []behaviour{throttles}, storepolicy.Busy, patience, 12, false, false},
-		"nor is silence after a reply":      {storepolicy.Write, []behaviour{throttles, silent}, storepolicy.Busy, patience, 6, false, true},
-		"silence throughout is one":         {storepolicy.Write, []behaviour{silent}, storepolicy.Down, patience, 5, true, true},
-		"and so is having no connection":    {storepolicy.Write, []behaviour{rejects}, storepolicy.Down, patience, 12, true, false},
+		"silence is one":                    {storepolicy.Write, []behaviour{silent}, storepolicy.Down, patience, 7, true, true},
+		"even just after a reply":           {storepolicy.Write, []behaviour{throttles, silent}, storepolicy.Down, patience + moment, 8, true, true},
+		"and so is having no connection":    {storepolicy.Write, []behaviour{rejects}, storepolicy.Down, patience, 14, true, false},
 		"a refusal is final":                {storepolicy.Write, []behaviour{forbids}, storepolicy.Misconfigured, moment, 1, true, false},
 		"once: again if surely not applied": {storepolicy.WriteOnce, []behaviour{throttles, rejects, answers}, "", 2 * moment, 3, false, false},
 		"once: not after a cut":             {storepolicy.WriteOnce, []behaviour{cuts, answers}, storepolicy.Busy, moment, 1, false, true},
@@ -147,6 +147,36 @@ func TestWhatBecomesOfACall(t *testing.T) {
 	}
 }
 
+func TestOneSilentItemIsNoOutage(t *testing.T) {
+	withStore(t, func(s *store) {
+		s.plays(answers) // the probe
+		_, err := storepolicy.Do(s.Context(), s.policy, storepolicy.Write, func(ctx context.Context) (int, error) { return 0, silent(ctx) })
+		if storepolicy.KindOf(err) != storepolicy.Busy {
+			s.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestABurstOfCallsWaitsInLineForAStoreThatWorksThroughThem(t *testing.T) {
+	withStore(t, func(s *store) {
+		oneAtATime := make(chan struct{}, 1)
+		s.plays(func(ctx context.Context) error {
+			oneAtATime <- struct{}{}
+			defer func() { <-oneAtATime }()
+			return answers(ctx)
+		})
+		var calls sync.WaitGroup
+		for range 2000 {
+			calls.Go(func() { s.expect(s.Context(), storepolicy.Write, "", 11*time.Second) })
+		}
+		time.Sleep(time.Second)
+		s.expect(storepolicy.Deferrable(s.Context()), storepolicy.Write, "", time.Second)
+		if calls.Wait(); s.plays(answers) != 2001 {
+			s.Error("some were sent twice")
+		}
+	})
+}
+
 func TestCallsBackOffTogether(t *testing.T) {
 	withStore(t, func(s *store) {
 		s.plays(throttles)
@@ -155,7 +185,7 @@ func TestCallsBackOffTogether(t *testing.T) {
 			calls.Go(func() { _ = s.call(s.Context(), storepolicy.Write) })
 		}
 		calls.Wait()
-		if n := s.plays(answers); n > 100+12 {
+		if n := s.plays(answers); n > 64+12 {
 			s.Errorf("100 calls made %d attempts", n)
 		}
 		s.expect(storepolicy.Deferrable(s.Context()), storepolicy.Write, storepolicy.Busy, 0)
@@ -194,6 +224,15 @@ func TestAnOutageCostsOneWaitAndEndsWithAProbe(t *testing.T) {
 		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, time.Second)
 		time.Sleep(time.Second)
 		s.expect(s.Context(), storepolicy.Write, "", 3*time.Second)
+	})
+}
+
+func TestACallWithNoWayRoundTheStoreIsTriedDuringAnOutage(t *testing.T) {
+	withStore(t, func(s *store) {
+		s.plays(silent)
+		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 5*time.Second)
+		s.plays(answers)
+		s.expect(storepolicy.Essential(s.Context()), storepolicy.Read, "", 1300*time.Millisecond)
 	})
 }
 

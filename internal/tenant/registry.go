@@ -148,7 +148,7 @@ func (r *Registry) Exists(ctx context.Context) (bool, error) {
 	if known := r.exists.Load(); known || int64(now) < r.noneBefore.Load() {
 		return known, nil
 	}
-	exists, err := r.store.EverCreated(ctx)
+	exists, err := r.store.EverCreated(storepolicy.Essential(ctx))
 	if err != nil {
 		return false, fmt.Errorf("look for client keys: %w", err)
 	}
@@ -167,7 +167,7 @@ func (r *Registry) mayBypass(err error) bool {
 // find looks up a key that is not in the cache, and caches the answer.
 func (r *Registry) find(ctx context.Context, hash Hash) (*view, error) {
 	at := gate.At(r.now())
-	a, err := r.store.Find(ctx, hash)
+	a, err := r.store.Find(storepolicy.Essential(ctx), hash)
 	if errors.Is(err, ErrUnknown) {
 		r.forget(hash)
 		return nil, ErrUnknown
