@@ -116,7 +116,7 @@ func (h *Hold) DropStates() {
 // an outage. Where a lease had run out and its slot is taken, it marks the gate.
 func (h *Hold) Renew(ctx context.Context, expires gate.Time) error {
 	g, errs := h.gates, make([]error, len(h.claims))
-	ctx = context.WithoutCancel(ctx)
+	ctx = storepolicy.Urgent(context.WithoutCancel(ctx))
 	g.each(len(h.claims), func(i int) {
 		c := &h.claims[i]
 		if c.Lease == "" {

@@ -11,7 +11,9 @@ import (
 
 // Cancel undoes the claims, and gives back what they drew from the buckets.
 func (h *Hold) Cancel(ctx context.Context) {
-	h.Release(ctx, func(c gate.Claim, r *gate.Release) { *r = c.Undo() })
+	h.Release(ctx, func(c gate.Claim, r *gate.Release) {
+		r.Requests, r.Tokens = -c.Requests.Cost, -c.Tokens.Cost
+	})
 }
 
 // Release ends the claims. It lets amend add to each gate's release first.
@@ -34,14 +36,14 @@ func (h *Hold) Release(ctx context.Context, amend func(gate.Claim, *gate.Release
 }
 
 func (g *Gates) releaseShared(ctx context.Context, c *held, r gate.Release) error {
-	// A claim that is still on its way can put the lease back after this release.
+	// A claim or a renewal that is still on its way can put the lease back after this release.
 	overtaking := c.Lease != "" && c.doubt.Pending()
 	err := g.send(storepolicy.Deferrable(context.WithoutCancel(ctx)), r)
 	if worthRepeating(r, err) {
 		g.owe(r, c.Expires, &storepolicy.Doubt{})
 	}
 	if overtaking {
-		g.owe(c.Undo(), c.Expires, c.doubt)
+		g.owe(gate.Release{Gate: c.Gate, Lease: c.Lease}, c.Expires, c.doubt)
 	}
 	return err
 }

@@ -15,6 +15,7 @@ func TestAFleetRecoversFromABrownoutWithoutAddingToIt(t *testing.T) {
 		"mostly throttled": {Throttle: 0.8},
 		"half throttled":   {Throttle: 0.5},
 		"slow":             {Delay: 1500 * time.Millisecond},
+		"very slow":        {Delay: 3 * time.Second},
 		"lossy":            {LoseCalls: 0.1, LoseReplies: 0.1},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -9,10 +9,12 @@ import (
 	"sluice/internal/tenant"
 )
 
-// A lease is renewed with 20 s to spare. These two together stay within that.
+// A lease is renewed with 20 s to spare. A freeze and a spell of throttling together
+// stay within that. Other spells go on for longer than a lease lives.
 const (
-	longestFreeze = 10 * time.Second
-	longestSpell  = 8 * time.Second
+	longestFreeze     = 10 * time.Second
+	longestThrottling = 8 * time.Second
+	longestSpell      = time.Minute
 )
 
 var spells = []dynamomodel.Faults{
@@ -25,7 +27,7 @@ var spells = []dynamomodel.Faults{
 // and the store has one bad spell after another. The provider checks the limits as
 // requests come, and the table checks the charges.
 func TestNoLimitIsExceededThroughFaults(t *testing.T) {
-	const quota = 10 * (promptTokens + answerTokens)
+	const quota = 12 * (promptTokens + answerTokens)
 	for name, c := range map[string]struct {
 		document string
 		reached  string // a limit that this deployment fills
@@ -42,13 +44,15 @@ func TestNoLimitIsExceededThroughFaults(t *testing.T) {
 					}
 					return w.between(0, 6*time.Second)
 				}
-				rationed := w.enlist(2, tenant.Limits{TokensPerDay: quota})
-				w.load(4, rationed, time.Second)
 				w.load(8, w.enlist(3, tenant.Limits{MaxConcurrent: 2}), time.Second)
-				w.load(60, w.enlist(30, metered), time.Second)
+				w.load(85, w.enlist(30, metered), time.Second)
 
-				kills := 0
+				kills, rationed := 0, []*client{}
 				for w.requests() < size(1500, 500_000) {
+					// Each spell finds a new client about to use up its quota.
+					spender := w.enlist(1, tenant.Limits{TokensPerDay: quota})
+					w.load(3, spender, 10*time.Second)
+					rationed = append(rationed, spender...)
 					kills += w.badSpell(true)
 				}
 				// With no kill for a lease's life, whatever is still held at the end has leaked.
@@ -100,20 +104,43 @@ func (w *world) badSpell(deadly bool) (kills int) {
 		}
 	}
 	strike(w.between(10*time.Second, 30*time.Second))
-	w.table.SetFaults(spells[int(w.draw()*float64(len(spells)))])
-	strike(w.between(0, longestSpell))
+	spell, longest := spells[int(w.draw()*float64(len(spells)))], longestSpell
+	if spell.Throttle > 0.5 {
+		longest = longestThrottling
+	}
+	w.table.SetFaults(spell)
+	strike(w.between(0, longest))
 	w.table.SetFaults(dynamomodel.Faults{})
 	return kills
 }
 
-// checkQuotas wants each client to have used its quota, and at most one request more.
+// checkQuotas allows each client one request beyond its quota.
 func (w *world) checkQuotas(clients []*client) {
 	w.Helper()
-	days := 1 + int64(time.Since(w.began)/(24*time.Hour))
+	spent := 0
 	for _, c := range clients {
 		used := number(w.table.Items("client#" + c.id)[0]["tok"])
-		if most := days * (c.limits.TokensPerDay + promptTokens + answerTokens); used > most || used < c.limits.TokensPerDay {
-			w.Errorf("a client used %d tokens in %d days, with %d a day", used, days, c.limits.TokensPerDay)
+		if used > c.limits.TokensPerDay+promptTokens+answerTokens {
+			w.Errorf("a client used %d tokens of %d", used, c.limits.TokensPerDay)
+		}
+		if used >= c.limits.TokensPerDay {
+			spent++
 		}
 	}
+	if spent == 0 {
+		w.Error("no quota was put to the test")
+	}
+}
+
+func TestAQuotaHoldsOnAStoreThatStaysVerySlow(t *testing.T) {
+	simulate(t, providers("anthropic", 1), func(w *world) {
+		clients := w.enlist(1, tenant.Limits{TokensPerDay: 3 * (promptTokens + answerTokens)})
+		w.table.SetFaults(dynamomodel.Faults{Delay: 3 * time.Second})
+		w.load(4, clients, 0)
+		time.Sleep(3 * time.Minute)
+		w.checkQuotas(clients)
+		if answers := w.provider.work().answers; answers > 4 {
+			w.Errorf("the provider gave %d answers", answers)
+		}
+	})
 }

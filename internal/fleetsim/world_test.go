@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"net/http"
 	"os"
 	"runtime/debug"
 	"slices"
@@ -42,7 +43,6 @@ func size[T any](short, full T) T {
 // world is one deployment, its callers and its provider.
 type world struct {
 	*testing.T
-	began    time.Time
 	cfg      *config.Config
 	table    *dynamomodel.Table
 	provider *provider
@@ -89,7 +89,7 @@ func newWorld(t *testing.T, document string) *world {
 	if err != nil {
 		t.Fatal("SLUICE_SEED: ", err)
 	}
-	w := &world{T: t, began: time.Now(), cfg: loaded.Config, random: rand.New(rand.NewPCG(seed, 1)), charged: map[string]bool{}}
+	w := &world{T: t, cfg: loaded.Config, random: rand.New(rand.NewPCG(seed, 1)), charged: map[string]bool{}}
 	w.provider = newProvider(w)
 	w.running, w.stop = context.WithCancel(context.Background())
 	return w
@@ -180,11 +180,14 @@ func (w *world) load(n int, clients []*client, think time.Duration) {
 		w.callers.Go(func() {
 			var backoff time.Duration
 			for pause := w.between(0, 5*time.Second); w.sleep(pause); {
-				if r := w.ask(clients[i%len(clients)]); r.status == 200 {
+				switch r := w.ask(clients[i%len(clients)]); {
+				case r.status == http.StatusOK:
 					backoff, pause = 0, w.between(0, think)
-				} else {
+				case r.retryAfter > time.Hour: // its quota is spent
+					return
+				default:
 					backoff = min(max(2*backoff, 500*time.Millisecond), 8*time.Second)
-					pause = cmp.Or(min(r.retryAfter, time.Minute), w.between(backoff*3/4, backoff))
+					pause = cmp.Or(r.retryAfter, w.between(backoff*3/4, backoff))
 				}
 			}
 		})

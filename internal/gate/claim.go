@@ -18,11 +18,6 @@ type Claim struct {
 	Tokens   Charge
 }
 
-// Undo returns the release that leaves the gate as if c had not been admitted.
-func (c Claim) Undo() Release {
-	return Release{Gate: c.Gate, Lease: c.Lease, Requests: -c.Requests.Cost, Tokens: -c.Tokens.Cost}
-}
-
 // Release ends a claim, and carries what was learned from it for free.
 type Release struct {
 	Gate  ID

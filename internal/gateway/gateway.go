@@ -1,4 +1,4 @@
-// Package gateway puts Sluice's parts together. Every home starts from the same
+// Package gateway puts Sluice's parts together. Every deployment starts from the same
 // Gateway: package local adds a listener to it, package cloud adds Lambda, and
 // package console adds the admin API.
 package gateway
@@ -50,7 +50,7 @@ func OnTable(table *dynamo.Store) Stores {
 	}
 }
 
-// Options are what a home provides.
+// Options are what a deployment provides.
 type Options struct {
 	Config *config.Live
 	Stores Stores

@@ -73,7 +73,8 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 		return nil, err
 	}
 	t.hold, now = hold, a.gates.Now()
-	lapsed := now >= t.lease.Expires // the process was frozen while it waited for the store
+	// After a freeze or a long wait for the store, the lease may not last until it is renewed.
+	lapsed := t.lease.Expires.Sub(now) < a.Config.Store.LeaseTTL/3
 	if lapsed || c.key != nil && a.gates.Shared() && (!t.stillAllowed(ctx, now) || a.cutInLine(target, now)) {
 		hold.Cancel(ctx)
 		return nil, nil

@@ -15,6 +15,7 @@ import (
 	"sluice/internal/pool"
 	"sluice/internal/route"
 	"sluice/internal/stats"
+	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
 	"sluice/internal/upstream"
 )
@@ -109,7 +110,7 @@ func (x *exchange) keepLeases(ctx context.Context) {
 	var timer atomic.Pointer[time.Timer]
 	x.renewal = time.AfterFunc(interval, func() {
 		next := time.Now().Add(interval)
-		if x.renew(ctx) != nil {
+		if err := x.renew(ctx); err != nil && storepolicy.KindOf(err) != storepolicy.Misconfigured {
 			next = time.Now().Add(min(interval, renewalRetry))
 		}
 		if t := timer.Load(); t != nil && !x.settled.Load() {

@@ -46,8 +46,8 @@ func (f *failure) fault() error {
 	return f.err
 }
 
-// ClientKeyError words an error of tenant.Registry, or any error of the store, for the caller.
-func ClientKeyError(err error) (reason string, _ *dialect.Error) {
+// AdmissionError words an error of tenant.Registry, or any error of the store, for the caller.
+func AdmissionError(err error) (reason string, _ *dialect.Error) {
 	switch {
 	case errors.Is(err, tenant.ErrUnknown):
 		return "unauthorized", &dialect.Error{Status: http.StatusUnauthorized, Message: "the API key is not valid for this gateway"}
@@ -96,7 +96,7 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 	case errors.Is(err, errStale):
 		return &failure{reason: "internal", err: &dialect.Error{Status: http.StatusServiceUnavailable, Message: err.Error(), RetryAfter: time.Second}}
 	}
-	reason, e := ClientKeyError(err)
+	reason, e := AdmissionError(err)
 	if e.Status == http.StatusServiceUnavailable {
 		x.storeErr = err
 	}

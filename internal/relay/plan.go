@@ -3,6 +3,7 @@ package relay
 import (
 	"context"
 	"net/http"
+	"slices"
 	"time"
 
 	"sluice/internal/affinity"
@@ -85,11 +86,12 @@ func (x *exchange) misrouted(ticket *pool.Ticket) bool {
 	in := x.routing
 	in.Load = ticketLoad{ticket}
 	better, err := route.Plan(x.cfg, x.rules, in)
-	if err != nil || len(better.Targets) <= ticket.Target {
-		return err == nil
+	if err != nil {
+		return false
 	}
-	was, is := x.decision.Targets[ticket.Target], better.Targets[ticket.Target]
-	return was.Provider != is.Provider || was.Model != is.Model
+	got := x.decision.Targets[ticket.Target]
+	rank := slices.IndexFunc(better.Targets, func(t route.Target) bool { return t.Provider == got.Provider && t.Model == got.Model })
+	return rank < 0 || rank > ticket.Target
 }
 
 // want puts the plan in the pool's terms.

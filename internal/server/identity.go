@@ -25,7 +25,7 @@ func unauthorized(message string) *denial {
 }
 
 func clientKeyDenial(err error) *denial {
-	reason, worded := relay.ClientKeyError(err)
+	reason, worded := relay.AdmissionError(err)
 	return &denial{reason, worded}
 }
 

@@ -9,11 +9,14 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// retryInterval is how soon a backlog is tried again. It needs no backoff of its
-// own, since the policy spaces out the attempts.
-const retryInterval = 100 * time.Millisecond
+// A backlog is tried again this soon, and less often while its writes keep failing.
+const (
+	firstRetry = 100 * time.Millisecond
+	lastRetry  = 2 * time.Second
+)
 
-var errPending = &Error{Kind: Busy, Cause: errors.New("an earlier write has had no reply yet")}
+// ErrPending is the error of a write that must wait for an earlier one's fate.
+var ErrPending = &Error{Kind: Busy, Cause: errors.New("an earlier write has had no reply yet")}
 
 // Backlog holds writes that the store is still owed, such as a release or a charge,
 // and retries them on a timer. It is safe for concurrent use.
@@ -23,6 +26,7 @@ type Backlog struct {
 	mu      sync.Mutex
 	waiting []owed
 	timer   *time.Timer // set from when a retry is planned until it has ended
+	delay   time.Duration
 	stopped bool
 }
 
@@ -53,11 +57,14 @@ func (b *Backlog) plan() {
 	if b.timer != nil || b.stopped || len(b.waiting) == 0 {
 		return
 	}
-	b.timer = time.AfterFunc(retryInterval, func() {
-		_ = b.Flush(context.Background()) // what fails stays
+	b.timer = time.AfterFunc(max(b.delay, firstRetry), func() {
+		err := b.Flush(context.Background())
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		b.timer = nil
+		b.timer, b.delay = nil, min(2*max(b.delay, firstRetry), lastRetry)
+		if err == nil || errors.Is(err, ErrPending) {
+			b.delay = 0
+		}
 		b.plan()
 	})
 }
@@ -74,9 +81,9 @@ func (b *Backlog) Flush(ctx context.Context) (left error) {
 	for range b.Len() {
 		next := b.take()
 		if next.after.Pending() {
-			left = errPending
+			left = ErrPending
 			b.Add(next.after, next.write)
-		} else if err := next.write(ctx); err != nil {
+		} else if err := next.write(Urgent(ctx)); err != nil {
 			b.Add(next.after, next.write) // at the back, so that one bad item cannot hold up the rest
 			return err
 		}
@@ -96,7 +103,8 @@ func (b *Backlog) take() owed {
 func (b *Backlog) Stop() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.stopped = true; b.timer != nil {
+	b.stopped = true
+	if b.timer != nil {
 		b.timer.Stop()
 	}
 }
@@ -116,7 +124,7 @@ func (p *Policy) Drain(ctx context.Context, flush func(context.Context) error) e
 		select {
 		case <-ctx.Done():
 			return err
-		case <-time.After(retryInterval):
+		case <-time.After(firstRetry):
 		}
 	}
 }

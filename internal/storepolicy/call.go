@@ -3,6 +3,8 @@ package storepolicy
 import (
 	"context"
 	"errors"
+	"fmt"
+	"runtime/debug"
 	"time"
 )
 
@@ -59,7 +61,8 @@ func Do[T any](ctx context.Context, p *Policy, op Op, send func(context.Context)
 			wake = deadline
 		}
 		r, ok := c.wait(ctx, wake.Sub(now), sooner)
-		if now = p.options.Now(); now.Sub(wake) > stall {
+		now = p.options.Now()
+		if now.Sub(wake) > stall {
 			began = now // the store has not had its chance yet
 		}
 		switch {
@@ -86,10 +89,10 @@ type call[T any] struct {
 	results chan result[T]
 	ended   chan struct{}
 
-	due     time.Time     // of the next attempt
-	overdue bool          // at that time, it will be for want of a reply
-	pause   time.Duration // after the last failure
-	cause   error         // the same
+	due      time.Time     // when the next attempt is to be sent
+	awaiting bool          // the latest attempt has had no reply
+	pause    time.Duration // this call's own backoff
+	cause    error         // why the last attempt that ended failed
 
 	attempts []<-chan struct{} // each is closed when its attempt has ended
 	unsure   int               // how many are running or were lost
@@ -101,15 +104,15 @@ func (c *call[T]) sendIfDue(ctx context.Context, now time.Time) (time.Time, <-ch
 	if now.Before(c.due) {
 		return c.due, nil
 	}
-	if c.overdue {
-		c.overdue = false
+	if c.awaiting {
+		c.awaiting = false
 		c.policy.noteSilence()
 	}
 	if ok, turn, sooner := c.policy.takeTurn(now); !ok {
 		return turn, sooner
 	}
 	done := make(chan struct{})
-	c.due, c.overdue = now.Add(c.policy.resendAfter(len(c.attempts) == 0)), true
+	c.due, c.awaiting = now.Add(c.policy.resendAfter(len(c.attempts) == 0)), true
 	c.attempts, c.unsure = append(c.attempts, done), c.unsure+1
 	go func() {
 		r := attempt(ctx, c.policy, c.op, c.send)
@@ -124,12 +127,17 @@ func (c *call[T]) sendIfDue(ctx context.Context, now time.Time) (time.Time, <-ch
 }
 
 // attempt sends once. It outlives ctx, so that its fate comes to be known.
-func attempt[T any](ctx context.Context, p *Policy, op Op, send func(context.Context) (T, error)) result[T] {
+func attempt[T any](ctx context.Context, p *Policy, op Op, send func(context.Context) (T, error)) (r result[T]) {
+	defer func() { // nothing else on this goroutine would keep a panic from ending the process
+		if cause := recover(); cause != nil {
+			r = result[T]{err: fmt.Errorf("panic: %v\n\n%s", cause, debug.Stack()), fate: Lost}
+		}
+	}()
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), p.options.Settings().Patience)
 	defer cancel()
 	sent := p.options.Now()
 	value, err := send(ctx)
-	r := result[T]{value, err, Answered}
+	r = result[T]{value, err, Answered}
 	if err != nil {
 		r.fate = p.backend.Classify(err)
 	}
@@ -158,7 +166,7 @@ func (c *call[T]) wait(ctx context.Context, d time.Duration, sooner <-chan struc
 // other calls keep short when only one item is overloaded.
 func (c *call[T]) backOff(cause error, now time.Time) {
 	c.pause = min(max(2*c.pause, shortestPause), c.policy.longestPause())
-	c.cause, c.due, c.overdue = cause, now.Add(jitter(c.pause)), false
+	c.cause, c.due, c.awaiting = cause, now.Add(jitter(c.pause)), false
 }
 
 func (c *call[T]) fail(kind Kind) error {
@@ -166,7 +174,8 @@ func (c *call[T]) fail(kind Kind) error {
 }
 
 func (c *call[T]) end(ctx context.Context) {
-	if close(c.ended); len(c.attempts) == 0 {
+	close(c.ended)
+	if len(c.attempts) == 0 {
 		c.leave()
 	}
 	if doubt, ok := ctx.Value(doubtKey{}).(*Doubt); ok && c.op.writes() && c.unsure > 0 {

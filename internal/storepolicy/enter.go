@@ -13,6 +13,7 @@ type need uint8
 const (
 	deferrable need = iota + 1
 	essential
+	urgent
 )
 
 type needKey struct{}
@@ -29,22 +30,31 @@ func Essential(ctx context.Context) context.Context {
 	return context.WithValue(ctx, needKey{}, essential)
 }
 
+// Urgent marks calls that keep or free what a request holds. They wait for no place
+// among the calls that are out, since the running requests bound their number.
+func Urgent(ctx context.Context) context.Context {
+	return context.WithValue(ctx, needKey{}, urgent)
+}
+
 // enter decides whether a call is sent at all, and waits for its place among those
-// that are out. It waits for half a lease at most, as a claim's expiry is already set.
+// that are out. It waits for a third of a lease at most, as a claim's expiry is set.
 func (p *Policy) enter(ctx context.Context) (leave func(), _ error) {
 	n, _ := ctx.Value(needKey{}).(need)
 	if failure := p.screen(ctx, n); failure != nil {
 		return nil, failure.unsent()
 	}
-	places := p.starting
-	if n == deferrable {
-		places = p.finishing
+	places := p.places
+	switch n {
+	case urgent:
+		return func() {}, nil
+	case deferrable:
+		places = p.deferrablePlaces
 	}
 	leave = sync.OnceFunc(func() { places.Release(1) })
 	if places.TryAcquire(1) {
 		return leave, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, p.options.Settings().LeaseTTL/2)
+	ctx, cancel := context.WithTimeout(ctx, p.options.Settings().LeaseTTL/3)
 	defer cancel()
 	if err := places.Acquire(ctx, 1); err != nil {
 		return nil, &Error{Kind: Busy, Cause: err, Unapplied: true}
@@ -72,12 +82,13 @@ func (p *Policy) screen(ctx context.Context, n need) *Error {
 	return failure
 }
 
-// recentFailure leaves out what a sandbox saw before it was frozen for long.
+// recentFailure leaves out what a sandbox saw before it was frozen. The store may have
+// come back since, and be too slow for a probe to show it.
 func (p *Policy) recentFailure() *Error {
 	now := p.options.Now()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if now.Sub(p.failedAt) > p.options.Settings().LeaseTTL {
+	if now.Sub(p.failedAt) > p.options.Settings().Patience {
 		return nil
 	}
 	return p.failure
@@ -105,7 +116,7 @@ func (p *Policy) probeIfDue(now time.Time) {
 	if now.Before(p.nextProbe) {
 		return
 	}
-	timeout := min(p.options.Settings().Timeout, p.longestPause())
+	timeout := p.timeout()
 	probing, done := context.WithTimeout(context.Background(), timeout)
 	p.probed, p.nextProbe = probing.Done(), now.Add(timeout+jitter(p.longestPause()))
 	go func() {

@@ -1,6 +1,7 @@
 package storepolicy
 
 import (
+	"context"
 	"errors"
 
 	"sluice/internal/config"
@@ -52,6 +53,9 @@ func (e *Error) unsent() error { return &Error{Kind: e.Kind, Cause: e.Cause, Una
 func KindOf(err error) Kind {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e.Kind
+	}
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return Busy // its caller stopped waiting
 	}
 	return Misconfigured
 }

@@ -1,6 +1,6 @@
 // Package storepolicy decides what a process does when the shared store is
 // slow, loses calls, throttles or fails. Every call to the table goes through
-// Do, so no caller has a timeout or a retry loop of its own.
+// Do, which alone decides how long to wait for it and when to send it again.
 //
 // A call is sent again until it is answered or store.patience_ms has passed.
 // It then ends in an *Error of one of three kinds, and MayBypass says whether
@@ -8,6 +8,7 @@
 package storepolicy
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"math/rand/v2"
@@ -60,9 +61,9 @@ const (
 type Policy struct {
 	backend Backend
 	options Options
-	// The calls that are out. Those that finish a request have places of their own,
-	// so that a crowd of new requests cannot keep slots from being released.
-	starting, finishing *semaphore.Weighted
+	// Places for the calls that are out. Releases and charges are deferrable, and with
+	// places of their own they are not held up by a burst of new requests.
+	places, deferrablePlaces *semaphore.Weighted
 
 	mu       sync.Mutex
 	pause    time.Duration // 0 while the store is well
@@ -72,10 +73,10 @@ type Policy struct {
 	latency  time.Duration // of the last answer
 	heard    time.Time     // when the store last replied, if only to throttle
 
-	failure  *Error         // of the last call that gave up, until the next answer
-	failedAt time.Time      // when that was last confirmed
-	refusals map[bool]error // the last read (false) and write (true), if it was refused
-	logged   time.Time
+	failure                   *Error    // of the last call that gave up, until the next answer
+	failedAt                  time.Time // when that was last confirmed
+	refusedRead, refusedWrite error     // set if the last call of that kind was refused
+	logged                    time.Time
 
 	downSince time.Time
 	nextProbe time.Time
@@ -86,8 +87,8 @@ type Policy struct {
 func New(b Backend) *Policy {
 	settings := config.Default().Store
 	return &Policy{
-		backend: b, eased: make(chan struct{}), refusals: map[bool]error{},
-		starting: semaphore.NewWeighted(mostOut), finishing: semaphore.NewWeighted(mostOut),
+		backend: b, eased: make(chan struct{}),
+		places: semaphore.NewWeighted(mostOut), deferrablePlaces: semaphore.NewWeighted(mostOut),
 		options: Options{Settings: func() config.Store { return settings }, Now: time.Now, Log: slog.New(slog.DiscardHandler)},
 	}
 }
@@ -99,17 +100,17 @@ func (p *Policy) Follow(o Options) { p.options = o }
 func (p *Policy) Trouble() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	switch {
-	case p.failure != nil:
+	if p.failure != nil {
 		return p.failure
-	case p.refusals[true] != nil:
-		return p.refusals[true]
 	}
-	return p.refusals[false]
+	return cmp.Or(p.refusedWrite, p.refusedRead)
 }
 
 // longestPause leaves room for several attempts within the patience, one of them near its end.
 func (p *Policy) longestPause() time.Duration { return p.options.Settings().Patience / 4 }
+
+// timeout is store.timeout_ms, cut to leave room for those attempts.
+func (p *Policy) timeout() time.Duration { return min(p.options.Settings().Timeout, p.longestPause()) }
 
 func jitter(d time.Duration) time.Duration { return d - rand.N(d/2+1) }
 
@@ -131,13 +132,12 @@ func (p *Policy) takeTurn(now time.Time) (ok bool, at time.Time, sooner <-chan s
 // lost. A store that is known to be slow gets longer for a call's first attempt, or
 // every call would go twice.
 func (p *Policy) resendAfter(first bool) time.Duration {
-	settings := p.options.Settings()
 	if !first {
-		return settings.Timeout
+		return p.timeout()
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return max(settings.Timeout, min(p.latency*3/2, settings.Patience/2))
+	return max(p.timeout(), min(p.latency*3/2, p.options.Settings().Patience-p.timeout()))
 }
 
 // noteSilence takes in that an attempt is overdue.
@@ -152,18 +152,23 @@ func (p *Policy) note(op Op, fate Fate, cause error, sent, now time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if fate != Undelivered && fate != Lost {
-		if p.heard = now; p.isDown() {
+		p.heard = now
+		if p.isDown() {
 			p.options.Log.Info("the shared store is back")
 			p.failure = &Error{Kind: Busy, Cause: cause}
 		}
 	}
+	refused := &p.refusedRead
+	if op.writes() {
+		refused = &p.refusedWrite
+	}
 	switch fate {
 	case Answered:
-		delete(p.refusals, op.writes())
+		*refused = nil
 		p.ease(now.Sub(sent))
 	case Refused:
-		p.refusals[op.writes()] = &Error{Kind: Misconfigured, Cause: cause}
-		p.logNowAndThen(slog.LevelError, p.refusals[op.writes()], now)
+		*refused = &Error{Kind: Misconfigured, Cause: cause}
+		p.logNowAndThen(slog.LevelError, *refused, now)
 		p.ease(now.Sub(sent))
 	default:
 		if !sent.Before(p.raised) { // attempts that were out together are one failure
@@ -178,7 +183,8 @@ func (p *Policy) ease(latency time.Duration) {
 	if p.pause == 0 {
 		return
 	}
-	if p.pause /= 2; p.pause < shortestPause {
+	p.pause /= 2
+	if p.pause < shortestPause {
 		p.pause = 0
 	}
 	close(p.eased)

@@ -195,15 +195,62 @@ func TestCallsBackOffTogether(t *testing.T) {
 }
 
 func TestAStoreThatIsKnownToBeSlowGetsEachCallOnce(t *testing.T) {
+	for _, latency := range []time.Duration{1500 * time.Millisecond, 3500 * time.Millisecond} {
+		withStore(t, func(s *store) {
+			slow := after(latency, nil)
+			s.plays(slow)
+			s.expect(s.Context(), storepolicy.Write, "", latency)
+			time.Sleep(time.Minute)
+			s.plays(slow)
+			for range 10 {
+				s.expect(s.Context(), storepolicy.Write, "", 5*time.Second)
+			}
+			if n := s.plays(answers); n != 10 {
+				s.Errorf("10 calls of %v made %d attempts", latency, n)
+			}
+		})
+	}
+}
+
+func TestALostCallIsSentAgainHoweverLongTheTimeout(t *testing.T) {
 	withStore(t, func(s *store) {
-		s.plays(after(1500*time.Millisecond, nil))
-		for range 10 {
-			s.expect(s.Context(), storepolicy.Write, "", 3*time.Second)
+		s.settings.Timeout, s.settings.Patience = 20*time.Second, 20*time.Second
+		s.plays(silent, answers)
+		s.expect(s.Context(), storepolicy.Write, "", 6*time.Second)
+	})
+}
+
+func TestRenewalsDoNotWaitBehindOtherCalls(t *testing.T) {
+	withStore(t, func(s *store) {
+		s.plays(after(900*time.Millisecond, nil))
+		var calls sync.WaitGroup
+		for range 600 {
+			calls.Go(func() { _ = s.call(s.Context(), storepolicy.Write) })
+			calls.Go(func() { s.expect(storepolicy.Urgent(s.Context()), storepolicy.Write, "", time.Second) })
 		}
-		if n := s.plays(answers); n != 11 {
-			s.Errorf("10 calls made %d attempts", n)
+		calls.Wait()
+	})
+}
+
+func TestAWriteThatIsRefusedForGoodIsRetriedSeldom(t *testing.T) {
+	withStore(t, func(s *store) {
+		s.plays(forbids)
+		backlog := storepolicy.NewBacklog()
+		backlog.Add(&storepolicy.Doubt{}, func(ctx context.Context) error { return s.call(ctx, storepolicy.Write) })
+		time.Sleep(time.Minute)
+		if n := s.plays(answers); n > 40 {
+			s.Errorf("%d attempts in a minute", n)
+		}
+		if time.Sleep(3 * time.Second); backlog.Len() != 0 {
+			s.Error("it was not retried")
 		}
 	})
+}
+
+func TestACallerThatStopsWaitingBypassesNothing(t *testing.T) {
+	if storepolicy.MayBypass(context.Canceled, config.Default().Store) {
+		t.Error("it does")
+	}
 }
 
 func TestAnOutageCostsOneWaitAndEndsWithAProbe(t *testing.T) {
@@ -236,11 +283,11 @@ func TestACallWithNoWayRoundTheStoreIsTriedDuringAnOutage(t *testing.T) {
 	})
 }
 
-func TestAnOutageThatWasSeenBeforeALongFreezeIsForgotten(t *testing.T) {
+func TestAnOutageThatWasSeenBeforeAFreezeIsForgotten(t *testing.T) {
 	withStore(t, func(s *store) {
 		s.plays(silent)
 		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 5*time.Second)
-		time.Sleep(time.Hour)
+		time.Sleep(6 * time.Second)
 		s.plays(silent, answers)
 		s.expect(s.Context(), storepolicy.Write, "", 2*time.Second)
 	})

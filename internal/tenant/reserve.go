@@ -41,7 +41,8 @@ type Reservation struct {
 	model    string
 	amount   Amount
 	storeErr error
-	doubt    storepolicy.Doubt // of its writes
+	doubt    storepolicy.Doubt // of the writes that put its hold in
+	moving   storepolicy.Doubt // of those that change it
 
 	busy    *semaphore.Weighted // a lock, held across store calls
 	hold    Hold                // as the store last showed it
@@ -95,7 +96,11 @@ func (r *Registry) Reserve(ctx context.Context, c *Client, e Estimate) (*Reserva
 func (res *Reservation) StoreErr() error { return res.storeErr }
 
 func (res *Reservation) post(ctx context.Context, p Posting) (*Account, error) {
-	a, _, err := res.registry.post(res.doubt.Watch(ctx), res.view, p)
+	doubt := &res.moving
+	if m := p.Moves[0]; m.From.State == Absent && m.To.State != Absent {
+		doubt = &res.doubt
+	}
+	a, _, err := res.registry.post(doubt.Watch(ctx), res.view, p)
 	return a, err
 }
 
@@ -177,7 +182,7 @@ func (res *Reservation) admitAlone(cause error) (verdict error) {
 // lapsed or was never stored. After a failure the request goes on, and Settle
 // charges it either way.
 func (res *Reservation) Renew(ctx context.Context) error {
-	ctx = context.WithoutCancel(ctx)
+	ctx = storepolicy.Urgent(context.WithoutCancel(ctx))
 	_ = res.busy.Acquire(ctx, 1) // the context cannot end
 	defer res.busy.Release(1)
 	if res.settled {

@@ -85,6 +85,9 @@ func (res *Reservation) settle(ctx context.Context) error {
 		if unanchored {
 			p = Posting{Moves: []Move{{from, res.anchor(from, now)}}}
 		}
+		if p.Charge != nil && res.doubt.Pending() && res.moving.Pending() {
+			return storepolicy.ErrPending // landing one after the other, they could put even that hold back
+		}
 
 		var err error
 		a, err = res.post(ctx, p)

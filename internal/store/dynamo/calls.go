@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/aws/aws-sdk-go-v2/aws/retry"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
@@ -59,13 +60,17 @@ func classify(err error) storepolicy.Fate {
 	switch reply.ErrorCode() {
 	case "ConditionalCheckFailedException", "TransactionCanceledException":
 		return storepolicy.Answered
-	case "TransactionConflictException":
+	case "TransactionConflictException", "ReplicatedWriteConflictException":
 		return storepolicy.Throttled
-	case "RequestExpired", "RequestTimeTooSkewed", "InvalidSignatureException", "RequestTimeout", "RequestTimeoutException":
-		return storepolicy.Undelivered // as when a sandbox froze between signing and sending
-	default:
-		return storepolicy.Refused
+	case "RequestExpired", "RequestTimeTooSkewed", "RequestTimeout", "RequestTimeoutException":
+		return storepolicy.Undelivered
+	case "InvalidSignatureException":
+		// It is a matter of time, as after a freeze, unless the secret key is wrong.
+		if message := reply.ErrorMessage(); strings.Contains(message, "expired") || strings.Contains(message, "not yet current") {
+			return storepolicy.Undelivered
+		}
 	}
+	return storepolicy.Refused
 }
 
 // get reads one item, consistently. A missing item is nil.
