@@ -52,9 +52,9 @@ func TestTrafficFlowsOnTheLastViewWhileTheStoreIsDown(t *testing.T) {
 		r.refused(pool.QueueTimeout, impatient)
 
 		r.table.down.Store(true)
-		r.takes(5*time.Second, func() { before.Finish(t.Context(), fine) })
+		r.within(7*time.Second, func() { before.Finish(t.Context(), fine) })
 		var during *pool.Ticket
-		r.takes(0, func() { during = r.acquire() })
+		r.within(time.Second, func() { during = r.acquire() })
 		if during.StoreErr == nil || r.status().StoreErr == nil {
 			t.Error("the outage does not show")
 		}
@@ -77,7 +77,7 @@ func TestFailingClosedRefusesWhileTheStoreIsDown(t *testing.T) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		r.only = r.process()
 		r.table.down.Store(true)
-		r.takes(5*time.Second, func() { r.failed(storepolicy.Down) })
+		r.within(7*time.Second, func() { r.failed(storepolicy.Down) })
 		r.table.down.Store(false)
 		r.within(2*time.Second, func() { r.acquire() })
 	})

@@ -56,7 +56,7 @@ func Do[T any](ctx context.Context, p *Policy, op Op, send func(context.Context)
 		if op == WriteOnce && c.unsure > 0 && !now.Before(c.due) {
 			return none, c.fail(Busy)
 		}
-		wake, sooner := c.sendIfDue(ctx, now)
+		wake, sooner := c.sendIfDue(ctx, now, deadline)
 		if wake.After(deadline) {
 			wake = deadline
 		}
@@ -100,9 +100,12 @@ type call[T any] struct {
 
 // sendIfDue starts an attempt if it is time for one. It returns when to come back,
 // and a channel that may call sooner.
-func (c *call[T]) sendIfDue(ctx context.Context, now time.Time) (time.Time, <-chan struct{}) {
+func (c *call[T]) sendIfDue(ctx context.Context, now, deadline time.Time) (time.Time, <-chan struct{}) {
 	if now.Before(c.due) {
 		return c.due, nil
+	}
+	if deadline.Sub(now) < c.policy.timeout()/4 { // it would only be left in doubt
+		return deadline, nil
 	}
 	if c.awaiting {
 		c.awaiting = false

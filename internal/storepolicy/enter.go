@@ -101,7 +101,7 @@ func (p *Policy) isDown() bool { return p.failure != nil && p.failure.Kind == Do
 func (p *Policy) awaitProbe(ctx context.Context) {
 	now := p.options.Now()
 	p.mu.Lock()
-	p.probeIfDue(now)
+	p.probeEvery(2*p.timeout(), now)
 	p.failedAt = now
 	probed := p.probed
 	p.mu.Unlock()
@@ -111,14 +111,15 @@ func (p *Policy) awaitProbe(ctx context.Context) {
 	}
 }
 
-// probeIfDue sends a read, to find out whether the store replies. The caller holds mu.
-func (p *Policy) probeIfDue(now time.Time) {
-	if now.Before(p.nextProbe) {
+// probeEvery sends a read to find out whether the store replies, unless one was sent
+// within the interval. The caller holds mu.
+func (p *Policy) probeEvery(interval time.Duration, now time.Time) {
+	if now.Sub(p.lastProbe) < interval {
 		return
 	}
-	timeout := p.timeout()
-	probing, done := context.WithTimeout(context.Background(), timeout)
-	p.probed, p.nextProbe = probing.Done(), now.Add(timeout+jitter(p.longestPause()))
+	probing, done := context.WithTimeout(context.Background(), p.timeout())
+	p.probed, p.lastProbe = probing.Done(), now
+	p.countSent(now)
 	go func() {
 		defer done()
 		attempt(probing, p, Read, func(ctx context.Context) (struct{}, error) { return struct{}{}, p.backend.Probe(ctx) })

@@ -51,6 +51,10 @@ const (
 
 	// A thousand calls at once would only make each other late, and then be sent again.
 	mostOut = 64
+
+	// So many attempts in a row must go unanswered for the store to be down. With fewer,
+	// a store that loses one call in ten would now and then pass for that.
+	leastEvidence = 8
 )
 
 // Policy is one process's experience of the store. It is safe for concurrent use.
@@ -72,6 +76,8 @@ type Policy struct {
 	eased    chan struct{} // closed when an answer cuts the wait for nextTurn short
 	latency  time.Duration // of the last answer
 	heard    time.Time     // when the store last replied, if only to throttle
+	unheard  int           // attempts sent since then
+	proven   time.Time     // when leastEvidence of those will be overdue
 
 	failure                   *Error    // of the last call that gave up, until the next answer
 	failedAt                  time.Time // when that was last confirmed
@@ -79,7 +85,7 @@ type Policy struct {
 	logged                    time.Time
 
 	downSince time.Time
-	nextProbe time.Time
+	lastProbe time.Time
 	probed    <-chan struct{} // closed when the last probe is no longer worth waiting for
 }
 
@@ -125,7 +131,15 @@ func (p *Policy) takeTurn(now time.Time) (ok bool, at time.Time, sooner <-chan s
 	if p.pause > 0 {
 		p.nextTurn = now.Add(jitter(p.pause))
 	}
+	p.countSent(now)
 	return true, now, nil
+}
+
+func (p *Policy) countSent(now time.Time) {
+	p.unheard++
+	if p.unheard == leastEvidence {
+		p.proven = now.Add(p.timeout())
+	}
 }
 
 // resendAfter returns how long an attempt may go unanswered before it is taken for
@@ -152,7 +166,7 @@ func (p *Policy) note(op Op, fate Fate, cause error, sent, now time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if fate != Undelivered && fate != Lost {
-		p.heard = now
+		p.heard, p.unheard = now, 0
 		if p.isDown() {
 			p.options.Log.Info("the shared store is back")
 			p.failure = &Error{Kind: Busy, Cause: cause}
@@ -193,7 +207,8 @@ func (p *Policy) ease(latency time.Duration) {
 
 // deadline returns when a call is given up, and as what. A store that has been silent
 // for half the patience is probed, in case it is only this call's item that is. If
-// that goes unanswered too, the call waits until the store can be called down.
+// that goes unanswered too, the call waits until the store has been silent both for
+// the whole patience and through leastEvidence attempts.
 func (p *Policy) deadline(began, now time.Time) (time.Time, Kind) {
 	patience := p.options.Settings().Patience
 	p.mu.Lock()
@@ -205,8 +220,15 @@ func (p *Policy) deadline(began, now time.Time) (time.Time, Kind) {
 	if now.Sub(silentSince) <= patience/2 {
 		return began.Add(patience), Busy
 	}
-	p.probeIfDue(now)
-	return silentSince.Add(patience), Down
+	if p.unheard < leastEvidence {
+		p.probeEvery(p.timeout()/2, now)
+		return now.Add(p.timeout()), Down
+	}
+	if down := silentSince.Add(patience); down.After(p.proven) {
+		p.probeEvery(patience/2, now)
+		return down, Down
+	}
+	return p.proven, Down
 }
 
 // giveUp takes in that a call has waited in vain.

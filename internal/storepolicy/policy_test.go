@@ -115,14 +115,14 @@ func TestWhatBecomesOfACall(t *testing.T) {
 		mostAttempts     int // with the probes
 		bypass, doubtful bool
 	}{
-		"a late answer is waited for":       {storepolicy.Write, []behaviour{after(4*time.Second, nil)}, "", 4 * time.Second, 6, false, true},
+		"a late answer is waited for":       {storepolicy.Write, []behaviour{after(4*time.Second, nil)}, "", 4 * time.Second, 7, false, true},
 		"a lost call is sent again":         {storepolicy.Write, []behaviour{silent, answers}, "", time.Second + moment, 2, false, true},
 		"a cut one is sent again sooner":    {storepolicy.Write, []behaviour{cuts, answers}, "", moment, 2, false, true},
 		"a read leaves no doubt":            {storepolicy.Read, []behaviour{cuts, answers}, "", moment, 2, false, false},
 		"throttling is never an outage":     {storepolicy.Write, []behaviour{throttles}, storepolicy.Busy, patience, 12, false, false},
-		"silence is one":                    {storepolicy.Write, []behaviour{silent}, storepolicy.Down, patience, 7, true, true},
-		"even just after a reply":           {storepolicy.Write, []behaviour{throttles, silent}, storepolicy.Down, patience + moment, 8, true, true},
-		"and so is having no connection":    {storepolicy.Write, []behaviour{rejects}, storepolicy.Down, patience, 14, true, false},
+		"silence is one":                    {storepolicy.Write, []behaviour{silent}, storepolicy.Down, patience + 2*time.Second, 10, true, true},
+		"even just after a reply":           {storepolicy.Write, []behaviour{throttles, silent}, storepolicy.Down, patience + 2*time.Second, 11, true, true},
+		"and so is having no connection":    {storepolicy.Write, []behaviour{rejects}, storepolicy.Down, patience, 16, true, false},
 		"a refusal is final":                {storepolicy.Write, []behaviour{forbids}, storepolicy.Misconfigured, moment, 1, true, false},
 		"once: again if surely not applied": {storepolicy.WriteOnce, []behaviour{throttles, rejects, answers}, "", 2 * moment, 3, false, false},
 		"once: not after a cut":             {storepolicy.WriteOnce, []behaviour{cuts, answers}, storepolicy.Busy, moment, 1, false, true},
@@ -145,6 +145,15 @@ func TestWhatBecomesOfACall(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAFewLostCallsInARowAreNoOutage(t *testing.T) {
+	withStore(t, func(s *store) {
+		s.plays(silent, silent, silent, silent, silent, silent, silent, answers)
+		if err := s.call(s.Context(), storepolicy.Write); err != nil && storepolicy.KindOf(err) != storepolicy.Busy {
+			s.Errorf("got %v", err)
+		}
+	})
 }
 
 func TestOneSilentItemIsNoOutage(t *testing.T) {
@@ -256,7 +265,7 @@ func TestACallerThatStopsWaitingBypassesNothing(t *testing.T) {
 func TestAnOutageCostsOneWaitAndEndsWithAProbe(t *testing.T) {
 	withStore(t, func(s *store) {
 		s.plays(silent)
-		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 5*time.Second)
+		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 7*time.Second)
 		s.plays(silent)
 		for until := time.Now().Add(time.Minute); time.Now().Before(until); time.Sleep(100 * time.Millisecond) {
 			if err := s.expect(s.Context(), storepolicy.Write, storepolicy.Down, time.Second); !storepolicy.Unapplied(err) {
@@ -277,7 +286,7 @@ func TestAnOutageCostsOneWaitAndEndsWithAProbe(t *testing.T) {
 func TestACallWithNoWayRoundTheStoreIsTriedDuringAnOutage(t *testing.T) {
 	withStore(t, func(s *store) {
 		s.plays(silent)
-		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 5*time.Second)
+		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 7*time.Second)
 		s.plays(answers)
 		s.expect(storepolicy.Essential(s.Context()), storepolicy.Read, "", 1300*time.Millisecond)
 	})
@@ -286,7 +295,7 @@ func TestACallWithNoWayRoundTheStoreIsTriedDuringAnOutage(t *testing.T) {
 func TestAnOutageThatWasSeenBeforeAFreezeIsForgotten(t *testing.T) {
 	withStore(t, func(s *store) {
 		s.plays(silent)
-		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 5*time.Second)
+		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 7*time.Second)
 		time.Sleep(6 * time.Second)
 		s.plays(silent, answers)
 		s.expect(s.Context(), storepolicy.Write, "", 2*time.Second)
@@ -305,7 +314,7 @@ func TestFailingClosedACallWaitsForAStoreThatIsDown(t *testing.T) {
 	withStore(t, func(s *store) {
 		s.settings.FailClosed = true
 		s.plays(silent)
-		if err := s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 5*time.Second); storepolicy.MayBypass(err, s.settings) {
+		if err := s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 7*time.Second); storepolicy.MayBypass(err, s.settings) {
 			s.Error("it may be bypassed")
 		}
 		s.plays(silent, answers)
