@@ -134,3 +134,9 @@ func TestSecretsListsEveryCredential(t *testing.T) {
 	equal(t, "secrets", cfg.Secrets(), []string{"a", "b", "c", "d", "e"})
 	equal(t, "count", cfg.KeyCount(), 2)
 }
+
+func TestOnlyAnOperatorsModelLimitsAreTheirOwn(t *testing.T) {
+	cfg := parse(t, "providers:\n  - {name: a, type: zai, keys: [k]}\n  - {name: b, type: zai, keys: [k], model_limits: {glm-5: 1}}")
+	equal(t, "stock", cfg.Providers[0].OwnLimits, false)
+	equal(t, "stated", cfg.Providers[1].OwnLimits, true)
+}

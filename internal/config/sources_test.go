@@ -3,6 +3,7 @@ package config_test
 import (
 	"os"
 	"testing"
+	"time"
 
 	"sluice/internal/config"
 )
@@ -159,4 +160,10 @@ FOREIGN=${NOT_OURS}
 
 func TestAFolderNamedDotenvIsPassedOver(t *testing.T) {
 	equal(t, "files", len(load(t, files{".env/pyvenv.cfg": ""}).Files), 0)
+}
+
+func TestTheStoresPatienceFollowsALongerTimeoutUnlessItIsSet(t *testing.T) {
+	equal(t, "default", parse(t, "").Store.Patience, 5*time.Second)
+	equal(t, "timeout alone", parse(t, "", "SLUICE_STORE_TIMEOUT=20000").Store.Patience, 20*time.Second)
+	equal(t, "set", parse(t, "store: {timeout_ms: 20000}", "SLUICE_STORE_PATIENCE=300").Store.Patience, 300*time.Millisecond)
 }

@@ -50,7 +50,7 @@ func (w *world) cost(sandboxes, keys int) (trips, units float64) {
 	// Every gate gets its item, and every sandbox meets every client.
 	time.Sleep(max(size(time.Minute, 5*time.Minute), time.Duration(5*keys)*perRequest))
 	from, before := time.Now(), w.table.Usage()
-	time.Sleep(size[time.Duration](500, 3000) * perRequest)
+	time.Sleep(time.Duration(size(500, 3000)) * perRequest)
 	to, after := time.Now(), w.table.Usage()
 	w.quiet()
 

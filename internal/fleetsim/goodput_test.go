@@ -22,7 +22,7 @@ func TestGoodputUnderAHiddenLimit(t *testing.T) {
 				for i, hidden := range []int{limit, limit / 2, limit} {
 					// A limit that has risen is found by a probe, and probes come by the answer.
 					perAnswer := 4 * time.Second / time.Duration(hidden)
-					settle, watch := time.Minute+150*perAnswer, max(time.Minute, size[time.Duration](220, 2000)*perAnswer)
+					settle, watch := time.Minute+150*perAnswer, max(time.Minute, time.Duration(size(220, 2000))*perAnswer)
 					w.provider.hide(hidden)
 					settling, _ := w.provider.watch(settle)
 					answering, refused := w.provider.watch(watch)

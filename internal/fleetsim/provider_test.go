@@ -3,6 +3,7 @@ package fleetsim_test
 import (
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"strings"
 	"sync"
@@ -57,9 +58,7 @@ func newProvider(w *world) *provider {
 		p.limits[k.Secret.Reveal()], p.rpm[k.Secret.Reveal()] = k.MaxConcurrent, k.RPM
 	}
 	if main.OwnLimits {
-		for model, limit := range main.ModelLimits {
-			p.limits[model] = limit
-		}
+		maps.Copy(p.limits, main.ModelLimits)
 	}
 	return p
 }

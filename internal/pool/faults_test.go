@@ -11,7 +11,7 @@ import (
 )
 
 func TestLiveStreamKeepsItsSlotAndAKilledOneGivesItBack(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		stream := r.acquire()
 		for range 10 {

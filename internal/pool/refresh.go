@@ -94,6 +94,9 @@ func (a *admission) watched(t *Ticket, now gate.Time) []gate.ID {
 			maxAge = fresh
 		}
 		ids = append(ids, a.gates.Stale(maxAge, t.model.gate)...)
+		if acct := t.key.account; !acct.rated && a.gates.View(acct.gate).AsOf == 0 {
+			ids = append(ids, acct.gate) // or a new process would try to add the model to its list
+		}
 		if window := a.window(a.layout, t.model, now); window.overhang {
 			ids = append(ids, a.gates.Stale(watchInterval, window.occupied()...)...)
 		}

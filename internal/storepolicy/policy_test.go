@@ -95,12 +95,18 @@ func (s *store) call(ctx context.Context, op storepolicy.Op) error {
 }
 
 // expect makes a call that must end in the kind, or in an answer for "", in at most the given time.
-func (s *store) expect(ctx context.Context, op storepolicy.Op, want storepolicy.Kind, most time.Duration) error {
+func (s *store) expect(ctx context.Context, op storepolicy.Op, want storepolicy.Kind, most time.Duration) {
+	s.Helper()
+	_ = s.outcome(ctx, op, want, most)
+}
+
+// outcome is expect for a test that looks at the error.
+func (s *store) outcome(ctx context.Context, op storepolicy.Op, want storepolicy.Kind, most time.Duration) error {
 	s.Helper()
 	start := time.Now()
 	err := s.call(ctx, op)
 	if (err == nil) != (want == "") || err != nil && storepolicy.KindOf(err) != want || time.Since(start) > most {
-		s.Fatalf("got %v after %v, want %q within %v", err, time.Since(start), want, most)
+		s.Errorf("got %v after %v, want %q within %v", err, time.Since(start), want, most)
 	}
 	return err
 }
@@ -132,7 +138,7 @@ func TestWhatBecomesOfACall(t *testing.T) {
 			withStore(t, func(s *store) {
 				var doubt storepolicy.Doubt
 				s.plays(c.script...)
-				err := s.expect(doubt.Watch(s.Context()), c.op, c.want, c.within)
+				err := s.outcome(doubt.Watch(s.Context()), c.op, c.want, c.within)
 				if n := s.plays(answers); n > c.mostAttempts || (doubt.Count() > 0) != c.doubtful {
 					s.Errorf("%d attempts, with %d in doubt", n, doubt.Count())
 				}
@@ -268,7 +274,7 @@ func TestAnOutageCostsOneWaitAndEndsWithAProbe(t *testing.T) {
 		s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 7*time.Second)
 		s.plays(silent)
 		for until := time.Now().Add(time.Minute); time.Now().Before(until); time.Sleep(100 * time.Millisecond) {
-			if err := s.expect(s.Context(), storepolicy.Write, storepolicy.Down, time.Second); !storepolicy.Unapplied(err) {
+			if err := s.outcome(s.Context(), storepolicy.Write, storepolicy.Down, time.Second); !storepolicy.Unapplied(err) {
 				s.Fatal("a write was sent into the outage")
 			}
 		}
@@ -314,7 +320,7 @@ func TestFailingClosedACallWaitsForAStoreThatIsDown(t *testing.T) {
 	withStore(t, func(s *store) {
 		s.settings.FailClosed = true
 		s.plays(silent)
-		if err := s.expect(s.Context(), storepolicy.Write, storepolicy.Down, 7*time.Second); storepolicy.MayBypass(err, s.settings) {
+		if err := s.outcome(s.Context(), storepolicy.Write, storepolicy.Down, 7*time.Second); storepolicy.MayBypass(err, s.settings) {
 			s.Error("it may be bypassed")
 		}
 		s.plays(silent, answers)

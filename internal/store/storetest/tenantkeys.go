@@ -79,7 +79,7 @@ var tenantKeyCases = map[string]func(*team){
 		tm.must(tm.admin.Delete(tm.ctx, m.id))
 		_, err := s.try(m, 1)
 		tm.mustFail(err, tenant.ErrUnknown)
-		inFlight.Renew(tm.ctx)
+		_ = inFlight.Renew(tm.ctx) // it fails, and the request goes on
 		tm.must(s.settle(inFlight, 10))
 		_, err = tm.admin.Get(tm.ctx, m.id)
 		tm.mustFail(err, tenant.ErrUnknown)

@@ -97,7 +97,7 @@ func usageCountsOnce(t *rapid.T, tm *team) {
 			i := rapid.IntRange(0, len(open)-1).Draw(t, "request")
 			r := open[i]
 			if step == "renew" {
-				r.Renew(tm.ctx)
+				_ = r.Renew(tm.ctx) // it may meet a fault
 				continue
 			}
 			open = slices.Delete(open, i, i+1)
