@@ -6,6 +6,11 @@ import (
 	"time"
 )
 
+// answers returns how long n answers take under a limit.
+func answers(n, limit int) time.Duration {
+	return time.Duration(n) * 4 * time.Second / time.Duration(limit)
+}
+
 // Four callers for each slot of a limit that the provider never states. Then the
 // limit is halved, and then doubled again.
 func TestGoodputUnderAHiddenLimit(t *testing.T) {
@@ -19,10 +24,10 @@ func TestGoodputUnderAHiddenLimit(t *testing.T) {
 			simulate(t, document, func(w *world) {
 				w.provider.hide(limit)
 				w.load(4*limit, w.enlist(min(4*limit, 200), metered), 0)
+				// A limit that has risen is found by a probe, which waits for 125 answers under the old one.
+				settle := time.Minute + answers(150, limit/2)
 				for i, hidden := range []int{limit, limit / 2, limit} {
-					// A limit that has risen is found by a probe, and probes come by the answer.
-					perAnswer := 4 * time.Second / time.Duration(hidden)
-					settle, watch := time.Minute+150*perAnswer, max(time.Minute, time.Duration(size(220, 2000))*perAnswer)
+					watch := max(time.Minute, answers(size(235, 2000), hidden))
 					w.provider.hide(hidden)
 					settling, _ := w.provider.watch(settle)
 					answering, refused := w.provider.watch(watch)
