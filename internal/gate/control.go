@@ -8,7 +8,7 @@ package gate
 // The JSON names are a stored format. They are short because a gate must stay
 // under 1 KB.
 type Control struct {
-	LostLease Time `json:"x,omitempty"` // when a running request last found its slot taken; the tick clears it
+	LostLease Time `json:"x,omitempty"` // when a running request first found its slot taken, since the tick cleared it
 
 	Cooldown Cooldown `json:"c,omitzero"` // of a key, or of a model on all of an account's keys
 	Breaker  Breaker  `json:"b,omitzero"` // of a key

@@ -33,7 +33,8 @@ func (a *admission) refresh(ctx context.Context) error {
 			if last != nil && last.account == k.account && t.modelOn(last) == t.modelOn(k) {
 				continue
 			}
-			if last = k; k.account.rated {
+			last = k
+			if k.account.rated {
 				controls = append(controls, k.account.gate)
 			}
 			if t.Model != "" {

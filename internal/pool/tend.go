@@ -46,11 +46,7 @@ func (p *Pool) Tend(ctx context.Context, cfg *config.Config) (Tended, error) {
 	var errs []error
 	for _, id := range ids {
 		n, err := p.gates.Sweep(ctx, id)
-		t.Swept, errs = t.Swept+n, append(errs, err, p.gates.Change(ctx, id, func(s *gate.State) gate.Control {
-			c := s.Control
-			c.LostLease = 0
-			return c
-		}))
+		t.Swept, errs = t.Swept+n, append(errs, err, p.gates.Change(ctx, id, clearLostLease))
 	}
 	for _, a := range l.accounts {
 		if a.rated {
@@ -63,6 +59,13 @@ func (p *Pool) Tend(ctx context.Context, cfg *config.Config) (Tended, error) {
 	}
 	p.waiters.wake()
 	return t, errors.Join(errs...)
+}
+
+// clearLostLease removes the mark that drift has reported, so that it counts once.
+func clearLostLease(s *gate.State) gate.Control {
+	c := s.Control
+	c.LostLease = 0
+	return c
 }
 
 func (p *Pool) grow(ctx context.Context, l *layout, m model) (recovering bool, err error) {

@@ -34,7 +34,9 @@ type Ticket struct {
 	probe   bool
 	load    gate.Load // on the model, at admission
 
-	busy *semaphore.Weighted // a lock, held across store calls: renewals come from a timer
+	// Renewals come from a timer, so busy is held across store calls. It is no
+	// sync.Mutex, because waiting for one would stop the clock of testing/synctest.
+	busy *semaphore.Weighted
 	hold *fleet.Hold
 }
 

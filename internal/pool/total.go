@@ -55,7 +55,7 @@ func (t total) running(g *fleet.Gates, before gate.Lease, now gate.Time) map[str
 	return counts
 }
 
-// onModel counts the requests to one model.
+// onModel counts the requests to one model. Every admission asks, so it builds no map.
 func (t total) onModel(g *fleet.Gates, m model, now gate.Time) (n int) {
 	for _, id := range t.shards {
 		for _, l := range g.View(id).Leases {

@@ -44,7 +44,7 @@ type Reservation struct {
 	doubt    storepolicy.Doubt // of the writes that put its hold in
 	moving   storepolicy.Doubt // of those that change it
 
-	busy    *semaphore.Weighted // a lock, held across store calls
+	busy    *semaphore.Weighted // held across store calls; waiting for a mutex would stop testing/synctest's clock
 	hold    Hold                // as the store last showed it
 	serial  int64               // the last that the hold was given
 	cleared int                 // how many writes had been in doubt when it was last anchored
