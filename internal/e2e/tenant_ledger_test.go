@@ -19,7 +19,8 @@ import (
 )
 
 func TestTheLedgerEqualsTheProvidersThroughFaults(t *testing.T) {
-	// With no total limit and no breaker, every request is in flight at once.
+	// With no total limit and no breaker, every request is in flight at once. The long
+	// lease lets their calls wait for DynamoDB Local: at the default, most would be shed.
 	env := []string{"GLM_MAX_TOTAL_CONCURRENCY=0", "GLM_CIRCUIT_THRESHOLD=100000", "GLM_MAX_RETRIES=2", "GLM_QUEUE_TIMEOUT=300000", "SLUICE_LEASE_TTL=120000"}
 	for name, c := range map[string]struct {
 		start            func(t *testing.T, document string) *team
