@@ -23,6 +23,31 @@ var defaultBaseURLs = map[ProviderType]string{
 	OpenAI:    "https://api.openai.com/v1",
 }
 
+// zaiChinaURL is Z.AI's own API too, under its name in China.
+const zaiChinaURL = "https://open.bigmodel.cn"
+
+// Official reports whether all of the provider's URLs are on the hosts of
+// Anthropic, OpenAI or Z.AI, and none on a compatible server or a proxy.
+func (p *Provider) Official() bool { return officialURL(p.MessagesURL) && officialURL(p.ChatURL) }
+
+func officialURL(address string) bool {
+	host := hostOf(address)
+	for _, base := range defaultBaseURLs {
+		if host == hostOf(base) {
+			return true
+		}
+	}
+	return address == "" || host == hostOf(zaiChinaURL)
+}
+
+func hostOf(address string) string {
+	u, err := url.Parse(address)
+	if err != nil {
+		return ""
+	}
+	return u.Hostname()
+}
+
 var hostName = regexp.MustCompile(`^[\w-]+(\.[\w-]+)*\.?$`)
 
 func portNumber(text string) (int, error) { return whole(0, 65535)(text) }
@@ -75,7 +100,7 @@ func endpoints(t ProviderType, base string) (messages, chat string) {
 	if t == Anthropic {
 		return base, ""
 	}
-	if base == "https://api.z.ai" || base == "https://open.bigmodel.cn" {
+	if base == "https://api.z.ai" || base == zaiChinaURL {
 		base += zaiMessagesPath
 	}
 	if root, ok := strings.CutSuffix(base, zaiMessagesPath); ok {

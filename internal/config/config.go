@@ -31,10 +31,20 @@ type Config struct {
 type Server struct {
 	Listen        string // host:port
 	HTTP2         bool
-	Timeout       time.Duration // for a whole request, queue and retries included
 	Heartbeat     time.Duration // of silence, before a stream gets a keep-alive
 	UploadTimeout time.Duration // of silence, before a request body counts as stalled
 	DrainTimeout  time.Duration // that open streams get after SIGTERM
+	BodyMemory    int64         // bytes that all request bodies in one process may take up
+
+	// Timeout bounds a whole request, queue and retries included. With
+	// SpareStreams, which holds until the operator sets a timeout, it starts
+	// again whenever the request's stream sends content.
+	Timeout      time.Duration
+	SpareStreams bool
+
+	// A provider may have its own of these two; see Config.Silences.
+	FirstByteTimeout time.Duration // for a streamed attempt to send anything, even headers
+	IdleTimeout      time.Duration // the longest silence after that
 }
 
 // Auth holds the credentials that callers and operators present.
@@ -76,6 +86,14 @@ type Provider struct {
 	Weight       int            // at least 1
 	Priority     int            // higher goes first
 	AdaptiveRate bool
+
+	FirstByteTimeout, IdleTimeout *time.Duration // nil means the server's
+}
+
+// Silences returns how long a streamed attempt at p may send nothing: before
+// its first byte, and after it. Zero means no limit.
+func (c *Config) Silences(p *Provider) (firstByte, idle time.Duration) {
+	return stated(c.Server.FirstByteTimeout, p.FirstByteTimeout), stated(c.Server.IdleTimeout, p.IdleTimeout)
 }
 
 // Key is one pooled credential.
@@ -85,6 +103,7 @@ type Key struct {
 	ID            string
 	Secret        Secret
 	Account       string // the provider's name unless the document gives one
+	AccountStated bool   // the document gives one
 	MaxConcurrent int
 	RPM           int
 	TPM           int

@@ -17,10 +17,15 @@ func Default() *Config {
 		Server: Server{
 			Listen:        "127.0.0.1:18765",
 			HTTP2:         true,
-			Timeout:       10 * time.Minute,
 			Heartbeat:     15 * time.Second,
 			UploadTimeout: 10 * time.Second,
 			DrainTimeout:  time.Minute,
+			BodyMemory:    128 << 20,
+
+			Timeout:          10 * time.Minute,
+			SpareStreams:     true,
+			FirstByteTimeout: 3 * time.Minute,
+			IdleTimeout:      5 * time.Minute, // Claude Code and Codex give up at the same mark
 		},
 		Auth: Auth{AdminAuth: true},
 		Pool: Pool{

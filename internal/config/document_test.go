@@ -17,6 +17,7 @@ var fullEnviron = []string{"GATE_KEY=gate-key", "GATE_BEARER=gate-bearer", "CLAU
 func TestEveryFieldOfCCRelayMeansTheSameInYAMLAndTOML(t *testing.T) {
 	want := config.Default()
 	want.Server.Listen, want.Server.Timeout, want.Server.HTTP2 = "127.0.0.1:8787", 8*time.Minute, false
+	want.Server.SpareStreams = false
 	want.Pool.MaxConcurrent = 0
 	want.Auth = config.Auth{APIKey: "gate-key", BearerSecret: "gate-bearer", AllowSubscription: true, AdminAuth: true}
 	want.Logging = config.Logging{Level: slog.LevelDebug, JSON: true, RequestBody: true, ResponseHeaders: true, TLSMetrics: true, MaxBodySize: 2048}

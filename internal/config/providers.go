@@ -41,6 +41,8 @@ func (p *providerDraft) settings() []setting {
 		{"weight", optional(&p.weight, rank)},
 		{"priority", optional(&p.priority, rank)},
 		{"adaptive_rate", optional(&p.adaptiveRate, boolean)},
+		{"first_byte_timeout_ms", optional(&p.FirstByteTimeout, duration(0))},
+		{"idle_timeout_ms", optional(&p.IdleTimeout, duration(0))},
 	}
 }
 
@@ -153,6 +155,8 @@ func (d *decoder) providers(c *draft, root *node) {
 			d.fail(n, "another provider is already named %q; give each a name of its own", p.Name)
 		}
 		taken[strings.ToLower(p.Name)] = true
+		d.refuseLoop(n.member("base_url"), p.baseURL, c.Server.Listen)
+		d.refuseLoop(n.member("chat_url"), p.chatURL, c.Server.Listen)
 		p.AdaptiveRate = stated(p.Type == ZAI || rateStated, p.adaptiveRate)
 		p.Keys = d.poolKeys(c, p)
 		c.Providers = append(c.Providers, p.Provider)
@@ -214,7 +218,7 @@ func (d *decoder) poolKeys(c *draft, p *providerDraft) (keys []Key) {
 		}
 		seen[k.secret] = true
 		key := NewKey(p.Name, k.secret)
-		key.Account = cmp.Or(k.account, key.Account)
+		key.Account, key.AccountStated = cmp.Or(k.account, key.Account), k.account != ""
 		key.MaxConcurrent = stated(concurrency, k.concurrency, c.keyConcurrency)
 		key.RPM = stated(rpm, k.rpm, c.keyRPM)
 		key.TPM = k.tpm

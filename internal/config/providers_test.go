@@ -140,3 +140,22 @@ func TestOnlyAnOperatorsModelLimitsAreTheirOwn(t *testing.T) {
 	equal(t, "stock", cfg.Providers[0].OwnLimits, false)
 	equal(t, "stated", cfg.Providers[1].OwnLimits, true)
 }
+
+func TestAKeySaysWhetherItsAccountWasStated(t *testing.T) {
+	keys := parse(t, "providers: [{type: zai, keys: [a, {key: b, account: zai}]}]").Providers[0].Keys
+	equal(t, "stated", []bool{keys[0].AccountStated, keys[1].AccountStated}, []bool{false, true})
+}
+
+func TestAProviderIsOfficialIfAllItsURLsAre(t *testing.T) {
+	for fields, want := range map[string]bool{
+		"type: anthropic": true,
+		"type: openai":    true,
+		"type: zai":       true,
+		"type: zai, base_url: 'https://open.bigmodel.cn'":             true,
+		"type: anthropic, base_url: 'https://api.z.ai/api/anthropic'": true,
+		"type: zai, chat_url: 'https://c.example/v4'":                 false,
+		"type: openai, base_url: 'https://api.openai.com.example/v1'": false,
+	} {
+		equal(t, fields, parse(t, "providers: [{keys: [k], "+fields+"}]").Providers[0].Official(), want)
+	}
+}

@@ -15,7 +15,7 @@ type draft struct {
 	host                   string
 	port                   *int
 	keyConcurrency, keyRPM *int
-	storePatience          *time.Duration
+	timeout, storePatience *time.Duration
 }
 
 // settings lists every field of the document, apart from those of providers,
@@ -30,10 +30,13 @@ func (c *draft) settings() []setting {
 		{"server.port", optional(&c.port, portNumber)},
 		{"server.enable_http2", into(&c.Server.HTTP2, boolean)},
 		{"server.max_concurrent", into(&c.Pool.MaxConcurrent, count)},
-		{"server.timeout_ms", into(&c.Server.Timeout, duration(0))},
+		{"server.timeout_ms", optional(&c.timeout, duration(0))},
+		{"server.first_byte_timeout_ms", into(&c.Server.FirstByteTimeout, duration(0))},
+		{"server.idle_timeout_ms", into(&c.Server.IdleTimeout, duration(0))},
 		{"server.heartbeat_ms", into(&c.Server.Heartbeat, duration(10*ms))},
 		{"server.upload_timeout_ms", into(&c.Server.UploadTimeout, duration(10*ms))},
 		{"server.drain_timeout_ms", into(&c.Server.DrainTimeout, duration(0))},
+		{"server.body_memory_mb", into(&c.Server.BodyMemory, bodyMemory)},
 
 		{"server.auth.api_key", callerCredential(&c.Auth.APIKey)},
 		{"server.auth.bearer_secret", callerCredential(&c.Auth.BearerSecret)},
@@ -156,6 +159,9 @@ func (c *draft) finishServer() {
 	}
 	c.Server.Listen = net.JoinHostPort(host, port)
 
+	if c.timeout != nil {
+		c.Server.Timeout, c.Server.SpareStreams = *c.timeout, false
+	}
 	// Zero means no limit here as elsewhere, but the relay wants a number to count to.
 	if c.Server.Timeout == 0 {
 		c.Server.Timeout = longestDuration

@@ -34,7 +34,9 @@ func (d *decoder) addKeyList(root, from *node) {
 		}
 		provider = addProvider(root, keys.origin, kind)
 		if url != "" {
-			provider.put("base_url", base.scalar(url))
+			value := base.scalar(url)
+			value.path = base.path // an error must name the field that the operator wrote
+			provider.put("base_url", value)
 		}
 	}
 	provider.extend("keys", values...)

@@ -105,6 +105,17 @@ func whole[T int | int64](low, high T) func(string) (T, error) {
 // count parses a limit, where 0 means none.
 func count(text string) (int, error) { return whole(0, maxCount)(text) }
 
+// bodyMemory parses megabytes into bytes. Below the minimum, a request of the
+// largest size might never find room.
+func bodyMemory(text string) (int64, error) {
+	const least = 96
+	mb, err := count(text)
+	if err != nil || mb > 0 && mb < least {
+		return 0, fmt.Errorf("must be a whole number of megabytes from %d to %d, or 0 for no bound", least, maxCount)
+	}
+	return int64(mb) << 20, nil
+}
+
 const longestDuration = 30 * 24 * time.Hour
 
 // duration parses milliseconds, as the predecessors wrote them, or "1m30s".
