@@ -31,6 +31,11 @@ type Request struct {
 	HasThinking  bool   // an earlier turn holds a thinking block
 	Session      string // prompt_cache_key, or the session in metadata.user_id
 
+	// State that lives at a provider, where only the account that holds it can use it.
+	Continues string // the id of what an earlier answer made, as its Watcher's StateID gave it
+	Refers    string // the first id of anything else, such as a file or a conversation
+	Unstored  bool   // a Responses body says "store": false
+
 	// Where things stand in Body.
 	root, system, turns, tools         span
 	model, streamOptions, includeUsage span
@@ -53,6 +58,7 @@ var fields = [...][]field{
 		{"tools", (*Request).readTools},
 		{"metadata", (*Request).readMetadata},
 		{"fallbacks", (*Request).readOtherModels},
+		{"container", (*Request).readContainer},
 	},
 	Chat: {
 		{"model", (*Request).readModel},
@@ -74,6 +80,10 @@ var fields = [...][]field{
 		{"input", (*Request).readTurns},
 		{"tools", (*Request).readTools},
 		{"prompt_cache_key", (*Request).readCacheKey},
+		{"previous_response_id", (*Request).readPreviousResponse},
+		{"conversation", (*Request).readConversation},
+		{"prompt", (*Request).readStoredPrompt},
+		{"store", (*Request).readStore},
 	},
 }
 
@@ -212,7 +222,8 @@ func (r *Request) readTools(c *cursor) string {
 	return ""
 }
 
-// readTool looks for a server tool that runs a model of its own, such as Anthropic's advisor.
+// readTool looks for a server tool that runs a model of its own, such as Anthropic's
+// advisor, or that uses state at the provider.
 func (r *Request) readTool(c *cursor) {
 	for more := c.open('{'); more; more = c.next('}') {
 		key := c.key()
@@ -221,7 +232,7 @@ func (r *Request) readTool(c *cursor) {
 			continue
 		}
 		r.OtherModels = r.OtherModels || bytes.EqualFold(key, []byte("model"))
-		c.skip()
+		r.readToolState(c, key)
 	}
 }
 

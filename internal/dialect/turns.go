@@ -28,10 +28,16 @@ func (r *Request) readTurns(c *cursor) string {
 }
 
 func (r *Request) readTurn(c *cursor) {
-	var role []byte
+	var role, kind, id []byte
 	var size int
 	for more := c.open('{'); more; more = c.next('}') {
 		switch string(c.key()) {
+		case "type":
+			kind = c.text()
+		case "id":
+			id = c.text()
+		case "output": // a tool's result in Responses
+			r.readContent(c)
 		case "role":
 			role = c.text()
 		case "content":
@@ -43,6 +49,10 @@ func (r *Request) readTurn(c *cursor) {
 			c.skip()
 		}
 	}
+	// A reference may leave out its type.
+	if r.Dialect == Responses && (string(kind) == "item_reference" || len(kind) == 0 && len(role) == 0) {
+		r.refer(id)
+	}
 	switch string(role) {
 	case "assistant":
 		r.HasAssistant = true
@@ -53,22 +63,29 @@ func (r *Request) readTurn(c *cursor) {
 
 // readContent returns the size of the content's text.
 func (r *Request) readContent(c *cursor) (size int) {
-	if c.peek() == '"' {
+	switch c.peek() {
+	case '"':
 		return len(c.raw())
+	case '{': // a server tool's result, or a screenshot
+		return r.noteBlock(r.readBlock(c))
 	}
 	for more := c.open('['); more; more = c.next(']') {
-		b := r.readBlock(c)
-		size += len(b.text)
-		switch string(b.kind) {
-		case "image", "image_url", "input_image":
-			r.HasImages = true
-		}
-		if signature, ok := b.thinking(); ok && r.Dialect == Messages {
-			r.HasThinking = true
-			r.signatures = append(r.signatures, signature)
-		}
+		size += r.noteBlock(r.readBlock(c))
 	}
 	return size
+}
+
+// noteBlock returns the size of the block's text.
+func (r *Request) noteBlock(b block) (size int) {
+	switch string(b.kind) {
+	case "image", "image_url", "input_image":
+		r.HasImages = true
+	}
+	if signature, ok := b.thinking(); ok && r.Dialect == Messages {
+		r.HasThinking = true
+		r.signatures = append(r.signatures, signature)
+	}
+	return len(b.text)
 }
 
 // block is a content block. Only kind is decoded.
@@ -85,6 +102,10 @@ func (r *Request) readBlock(c *cursor) (b block) {
 			b.signature = c.raw()
 		case "data":
 			b.data = c.raw()
+		case "file_id":
+			r.refer(c.text())
+		case "source", "file":
+			r.readBlock(c)
 		case "tool":
 			r.readTool(c)
 		case "content": // a tool's result, which may hold images

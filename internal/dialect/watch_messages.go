@@ -47,6 +47,8 @@ func (w *Watcher) message(c *cursor) {
 			}
 		case "stop_reason": // some servers write an empty answer's content as null
 			w.now.answer = len(c.raw()) > 0 || w.now.answer
+		case "container":
+			w.noteState(readID(c))
 		case "input_tokens": // the answer of count_tokens, which uses none
 			_, w.now.answer = c.count()
 		case "usage":
@@ -73,6 +75,8 @@ func (w *Watcher) messagesBlock(c *cursor) {
 			if input := c.value(); !w.now.streamed && c.err == nil {
 				w.record(input)
 			}
+		case "container":
+			w.noteState(readID(c))
 		case "signature", "data":
 			w.signature, w.now.signed = appendUnescaped(w.signature, c.raw()), true
 		case "stop_reason":

@@ -40,6 +40,8 @@ func (w *Watcher) responsesEvent(c *cursor, kind []byte) Step {
 func (w *Watcher) response(c *cursor) {
 	for more := c.open('{'); more; more = c.next('}') {
 		switch key := c.key(); string(key) {
+		case "id":
+			w.noteState(c.text())
 		case "output":
 			w.now.answer = w.now.answer || c.peek() == '['
 			if w.begun {

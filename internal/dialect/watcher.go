@@ -43,6 +43,7 @@ type Watcher struct {
 	total      int
 	signatures []string
 	signature  []byte // of the open thinking block
+	stateID    string
 
 	now   sighting
 	mould mould
@@ -141,6 +142,16 @@ func (w *Watcher) Output() (sample string, totalBytes int) {
 
 // Signatures returns those of the answer's finished thinking blocks.
 func (w *Watcher) Signatures() []string { return w.signatures }
+
+// StateID returns the id by which a later request can continue this answer: a
+// response's in Responses, a container's in Messages. It is "" if none has been seen.
+func (w *Watcher) StateID() string { return w.stateID }
+
+func (w *Watcher) noteState(id []byte) {
+	if usableID(id) && string(id) != w.stateID {
+		w.stateID = string(id)
+	}
+}
 
 func (w *Watcher) fitsMould(data []byte) bool {
 	m := &w.mould
