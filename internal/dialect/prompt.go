@@ -62,18 +62,14 @@ func (r *Request) Texts() iter.Seq[string] {
 }
 
 // RoughTokens estimates the prompt's size without a tokenizer, for decisions
-// that must cost no time. It is at least 1.
+// that must cost no time. An attachment counts as what it costs, which is far
+// less than its base64 would. It is at least 1.
 func (r *Request) RoughTokens() int64 {
-	const bytesPerToken = 4
-	size := len(r.Body)
-	if r.HasImages { // their base64 would count for far more than they cost
-		size = 0
-		for text := range r.Texts() {
-			size += len(text)
-		}
-	}
-	return int64(size/bytesPerToken) + 1
+	return int64((len(r.Body)-r.attachedBytes)/bytesPerToken) + 1 + r.attachedTokens
 }
+
+// AttachmentTokens estimates what the images, files and audio cost. Texts leaves them out.
+func (r *Request) AttachmentTokens() int64 { return r.attachedTokens }
 
 // prompt visits a conversation's text. It names what to leave out, not what to
 // take, so that a kind of block it has never seen still counts.
@@ -110,7 +106,7 @@ func (p *prompt) any() {
 }
 
 func (p *prompt) object() {
-	var kind, role, data []byte
+	var kind, role, data, result []byte
 	for more := p.open('{'); more && !p.done; more = p.next('}') {
 		switch string(p.key()) {
 		case "type":
@@ -119,11 +115,17 @@ func (p *prompt) object() {
 			role = p.text()
 		case "data":
 			data = p.raw()
+		case "result":
+			if p.peek() == '"' {
+				result = p.raw()
+			} else {
+				p.any()
+			}
 		case "input": // a tool's arguments, whose names are the caller's own
 			p.emit(p.value(), false)
 		case "cache_control", "id", "tool_use_id", "tool_call_id", "call_id", "media_type", "signature", "encrypted_content":
 			p.skip()
-		case "image_url", "url", "file_data":
+		case "image_url", "video_url", "audio_url", "file_url", "url", "file_data":
 			if p.media {
 				p.any()
 			} else {
@@ -135,6 +137,9 @@ func (p *prompt) object() {
 	}
 	if p.media || string(kind) == "text" { // a plain-text document keeps its text in data
 		p.emit(data, true)
+	}
+	if p.media || string(kind) != generatedImage {
+		p.emit(result, true)
 	}
 	p.done = p.done || p.untilUser && string(role) == "user"
 }

@@ -40,6 +40,9 @@ type Request struct {
 	root, system, turns, tools         span
 	model, streamOptions, includeUsage span
 	signatures                         [][]byte
+
+	attachedBytes  int   // of Body, that hold attachments and not text
+	attachedTokens int64 // what those cost
 }
 
 // field is a top-level member that Parse reads.

@@ -208,15 +208,6 @@ func TestTextsAreThePromptWithoutEncodedData(t *testing.T) {
 	}
 }
 
-func TestRoughTokensLeaveOutAnImagesBytes(t *testing.T) {
-	bulk := strings.Repeat("A", 4000)
-	text := parse(t, Messages, `{"messages":[{"role":"user","content":"`+bulk+`"}]}`)
-	image := parse(t, Messages, `{"messages":[{"role":"user","content":[{"type":"image","source":{"type":"base64","data":"`+bulk+`"}}]}]}`)
-	if text.RoughTokens() != 1011 || image.RoughTokens() != 1 {
-		t.Errorf("text is %d tokens and an image %d", text.RoughTokens(), image.RoughTokens())
-	}
-}
-
 func TestForeignThinkingIsDroppedAndTheRestUntouched(t *testing.T) {
 	expand := strings.NewReplacer(
 		"X", `{"type":"thinking","thinking":"x","signature":"foreign"}`, "R", `{"data":"foreign","type":"redacted_thinking"}`,
@@ -265,6 +256,7 @@ func FuzzParseAgreesWithEncodingJSON(f *testing.F) {
 	f.Add([]byte(`{"model":"a","stream":true,"stream_options":{"include_usage":false},"max_tokens":5}`), uint8(Chat))
 	f.Add([]byte(`{"system":[{"text":"s"}],"messages":[{"role":"user","content":[{"type":"thinking","signature":"s"},{"input":{}}]}]}`), uint8(Messages))
 	f.Add([]byte(`{"input":"hi","instructions":"x","tools":[{}]}`), uint8(Responses))
+	f.Add([]byte(turn(Chat, `{"file":{"file_data":"data:application\/pdf;base64,`+strings.Repeat(`L1R5cGU\u0076UGFnZS\/A`, 30)+`"}}`)), uint8(Chat))
 	f.Fuzz(func(t *testing.T, body []byte, dialect uint8) {
 		r, err := Parse(Dialect(dialect%3), body)
 		if err != nil {
@@ -288,6 +280,9 @@ func FuzzParseAgreesWithEncodingJSON(f *testing.F) {
 		_ = json.Unmarshal(upstream.Options, &options)
 		if upstream.Model != "forced" || upstream.Stream != r.Stream || r.Dialect == Chat && r.Stream && !options.Usage {
 			t.Fatalf("the provider would read %+v", upstream)
+		}
+		if r.RoughTokens() <= r.AttachmentTokens() {
+			t.Fatalf("%d tokens in all, %d of attachments", r.RoughTokens(), r.AttachmentTokens())
 		}
 		r.Prefix()
 		_ = slices.Collect(r.Texts())

@@ -1,5 +1,7 @@
 package dialect
 
+import "cmp"
+
 // The three dialects lay a conversation out alike: turns with a role, whose
 // content is a string or a list of typed blocks. One reader serves them all,
 // and leaves a conversation's meaning for the provider to check.
@@ -28,7 +30,7 @@ func (r *Request) readTurns(c *cursor) string {
 }
 
 func (r *Request) readTurn(c *cursor) {
-	var role, kind, id []byte
+	var role, kind, id, result []byte
 	var size int
 	for more := c.open('{'); more; more = c.next('}') {
 		switch string(c.key()) {
@@ -36,6 +38,8 @@ func (r *Request) readTurn(c *cursor) {
 			kind = c.text()
 		case "id":
 			id = c.text()
+		case "result":
+			result = c.raw()
 		case "output": // a tool's result in Responses
 			r.readContent(c)
 		case "role":
@@ -48,6 +52,9 @@ func (r *Request) readTurn(c *cursor) {
 		default:
 			c.skip()
 		}
+	}
+	if string(kind) == generatedImage {
+		r.attach(attachment{medium: image, data: result})
 	}
 	// A reference may leave out its type.
 	if r.Dialect == Responses && (string(kind) == "item_reference" || len(kind) == 0 && len(role) == 0) {
@@ -77,9 +84,9 @@ func (r *Request) readContent(c *cursor) (size int) {
 
 // noteBlock returns the size of the block's text.
 func (r *Request) noteBlock(b block) (size int) {
-	switch string(b.kind) {
-	case "image", "image_url", "input_image":
-		r.HasImages = true
+	if b.medium != noMedium {
+		r.HasImages = r.HasImages || b.medium == image
+		r.attach(b.attachment)
 	}
 	if signature, ok := b.thinking(); ok && r.Dialect == Messages {
 		r.HasThinking = true
@@ -89,11 +96,14 @@ func (r *Request) noteBlock(b block) (size int) {
 }
 
 // block is a content block. Only kind is decoded.
-type block struct{ kind, text, signature, data []byte }
+type block struct {
+	kind, text, signature []byte
+	attachment            // its data also holds a redacted thinking block's
+}
 
 func (r *Request) readBlock(c *cursor) (b block) {
 	for more := c.open('{'); more; more = c.next('}') {
-		switch string(c.key()) {
+		switch key := c.key(); string(key) {
 		case "type":
 			b.kind = c.text()
 		case "text":
@@ -104,8 +114,13 @@ func (r *Request) readBlock(c *cursor) (b block) {
 			b.data = c.raw()
 		case "file_id":
 			r.refer(c.text())
-		case "source", "file":
-			r.readBlock(c)
+		case "media_type":
+			b.mediaType = c.text()
+		case "url":
+			b.data = c.raw()
+		case "source", "file", "file_data", "image_url", "input_audio", "audio_url", "video_url":
+			b.medium = cmp.Or(b.medium, mediumOf(key))
+			r.readPayload(c, &b.attachment)
 		case "tool":
 			r.readTool(c)
 		case "content": // a tool's result, which may hold images
@@ -114,7 +129,30 @@ func (r *Request) readBlock(c *cursor) (b block) {
 			c.skip()
 		}
 	}
+	if b.inline {
+		b.medium = noMedium
+	} else {
+		b.medium = cmp.Or(mediumOf(b.kind), b.medium)
+	}
 	return b
+}
+
+// readPayload reads the member that holds an attachment: a string, or an object around one.
+func (r *Request) readPayload(c *cursor, a *attachment) {
+	if c.peek() != '{' {
+		if s := c.raw(); len(s) > 0 {
+			a.data = s
+		}
+		return
+	}
+	inner := r.readBlock(c)
+	a.data, a.mediaType = inner.data, inner.mediaType
+	switch string(inner.kind) {
+	case "text", "content":
+		a.inline = true
+	case "base64": // even in a kind of block that is new to Sluice
+		a.medium = cmp.Or(a.medium, file)
+	}
 }
 
 // thinking returns what proves a thinking block's origin. A redacted block is
