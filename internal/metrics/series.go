@@ -86,7 +86,7 @@ func errorType(kind outcome.Kind, status int) string {
 		return "upstream_connection"
 	case kind == outcome.Hangup:
 		return "truncated_response"
-	case kind == outcome.Timeout:
+	case kind == outcome.Timeout, kind == outcome.Silent:
 		return "read_error"
 	case status >= 400:
 		return strconv.Itoa(status)

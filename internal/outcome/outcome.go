@@ -22,6 +22,8 @@ const (
 	Hangup      Kind = "hangup"         // the connection or the stream ended early
 	Timeout     Kind = "timeout"        // the request's time ran out
 	Canceled    Kind = "canceled"       // the caller went away
+	Silent      Kind = "silent"         // a provider sent nothing for too long
+	Unfit       Kind = "unfit"          // this target cannot carry this request, and no key is at fault
 )
 
 // Outcome is the verdict on one attempt, with the provider's own words for it.

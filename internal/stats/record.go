@@ -123,13 +123,13 @@ func (r *Record) Class() Class {
 		return ""
 	}
 	switch outcome.Kind(r.Failure) {
-	case outcome.Caller, outcome.Canceled:
+	case outcome.Caller, outcome.Unfit, outcome.Canceled:
 		return ClassCaller
 	case outcome.KeyRejected, outcome.NotEntitled, outcome.Exhausted, outcome.Unfunded:
 		return ClassKey
 	case outcome.RateLimited:
 		return ClassCapacity
-	case outcome.Overloaded, outcome.Provider, outcome.Network, outcome.Hangup, outcome.Timeout:
+	case outcome.Overloaded, outcome.Provider, outcome.Network, outcome.Hangup, outcome.Timeout, outcome.Silent:
 		return ClassProvider
 	}
 	switch pool.Reason(r.Failure) {
@@ -146,5 +146,5 @@ func (r *Record) Class() Class {
 
 // faulty reports whether the attempt failed through no fault of the caller.
 func (a *Attempt) faulty() bool {
-	return a.Outcome != outcome.OK && a.Outcome != outcome.Caller && a.Outcome != outcome.Canceled
+	return a.Outcome != outcome.OK && a.Outcome != outcome.Caller && a.Outcome != outcome.Unfit && a.Outcome != outcome.Canceled
 }

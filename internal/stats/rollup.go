@@ -67,7 +67,7 @@ func (u *Rollup) Add(r *Record) {
 		count(&u.Classes, string(r.Class()))
 	}
 	if u.Resolution >= Hour {
-		u.Models.at(r.Model, unbounded).add("", &tally)
+		u.Models.at(modelRow(r, &tally), unbounded).add("", &tally)
 	}
 	if u.Resolution >= Day {
 		u.Clients.at(cmp.Or(r.ClientID, r.Caller), unbounded).add(r.Caller, &tally)
@@ -77,8 +77,12 @@ func (u *Rollup) Add(r *Record) {
 		if r.Tier != "" {
 			u.Tiers.at(r.Tier, maxCounts).add("", &tally)
 		}
-		if r.Shadow != "" {
+		switch {
+		case r.Shadow == "":
+		case confirmed(r, &tally):
 			count(&u.Shadow, r.Shadow)
+		default: // it may quote the caller's name for the model
+			count(&u.Shadow, Other)
 		}
 		u.Series.add(r, &tally)
 	}

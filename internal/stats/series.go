@@ -2,6 +2,7 @@ package stats
 
 import (
 	"strconv"
+	"strings"
 	"time"
 
 	"sluice/internal/usage"
@@ -11,6 +12,10 @@ import (
 const (
 	maxRoutes = 64
 	maxMeters = 100
+
+	// Rows past maxMeters that only listed models get. Some providers answer to
+	// any name, so a caller can fill the others with names of its own.
+	reservedMeters = 50
 )
 
 // Series is what only /metrics shows. None of its figures ever falls, and none
@@ -56,10 +61,17 @@ func (s *Series) add(r *Record, t *Tally) {
 	name = append(append(append(append(name, ' '), r.Method...), ' '), r.Path...)
 	lookup(&s.Routes, name, maxRoutes).add(r)
 
-	// A model name that no provider accepts uses no tokens, and so no row.
-	if t.Tokens() > 0 {
+	switch {
+	case t.Tokens() == 0:
+	case !confirmed(r, t):
+		s.Meters.at(Other, unbounded).add(r, t)
+	default:
 		name = append(append(append(name[:0], pricingTier(r.Start)...), ' '), r.Model...)
-		lookup(&s.Meters, name, maxMeters).add(r, t)
+		meter := s.Meters[string(name)]
+		if meter == nil {
+			meter = s.meter(string(name))
+		}
+		meter.add(r, t)
 	}
 	for i := range r.Attempts {
 		if a := &r.Attempts[i]; a.faulty() || a.Status >= 400 {
@@ -74,6 +86,14 @@ func (s *Series) add(r *Record, t *Tally) {
 	}
 }
 
+// meter returns the row for a pricing tier and model, or Other if there is no room.
+func (s *Series) meter(name string) *Meter {
+	if _, model, _ := strings.Cut(name, " "); listed(model) {
+		return s.Meters.at(name, maxMeters+reservedMeters)
+	}
+	return s.Meters.at(name, maxMeters)
+}
+
 // lookup is Table.at, without making a string when the row exists.
 func lookup[T any](t *Table[T], name []byte, limit int) *T {
 	if r := (*t)[string(name)]; r != nil {
@@ -84,7 +104,9 @@ func lookup[T any](t *Table[T], name []byte, limit int) *T {
 
 func (s *Series) merge(o *Series) {
 	mergeTable(&s.Routes, o.Routes, maxRoutes)
-	mergeTable(&s.Meters, o.Meters, maxMeters)
+	for name, meter := range o.Meters {
+		s.meter(name).Merge(meter)
+	}
 	mergeTable(&s.Faults, o.Faults, maxCounts)
 	mergeTable(&s.Retried, o.Retried, maxCounts)
 	s.Counting.Merge(&o.Counting)

@@ -10,7 +10,7 @@ import (
 
 // The rows that stand for no one name.
 const (
-	Other = "(other)" // whatever a full table has no row for
+	Other = "(other)" // whatever a full table has no row for, and unconfirmed models
 	None  = "(none)"  // requests without a model, key or caller
 )
 

@@ -66,7 +66,7 @@ func (f *Fleet) Stats() *Stats {
 
 		Backpressure: loadOf(f.Pool.InFlight, f.Pool.MaxConcurrent), Queue: queueOf(f.Pool, recent),
 		RateLimitTracking: RateLimits{attempts(outcome.RateLimited), int64(*total.Errors.Get(string(pool.RateLimited)))},
-		ConnectionHealth:  Connections{attempts(outcome.Network), attempts(outcome.Hangup), attempts(outcome.Timeout)},
+		ConnectionHealth:  Connections{attempts(outcome.Network), attempts(outcome.Hangup), attempts(outcome.Timeout) + attempts(outcome.Silent)},
 
 		Tick: f.tick(), Process: f.Process,
 		Store: Store{Kind: f.StoreKind, Healthy: f.storeErr() == nil, ReadMs: millis(f.ReadTime)},

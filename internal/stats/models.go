@@ -1,0 +1,32 @@
+package stats
+
+import (
+	"sluice/internal/config"
+	"sluice/internal/usage"
+)
+
+// A model's name is the caller's to choose, and rows are few and long-lived.
+// These rules go by one record alone, so that it lands in the same row
+// whichever process counts it, and in whatever batch.
+
+// confirmed reports whether a provider sent content or an answer for the
+// record's model. Tokens alone prove nothing: a caller that hangs up is charged
+// an estimate before any provider has accepted the name.
+func confirmed(r *Record, t *Tally) bool {
+	return r.FirstToken > 0 || t.Tokens() > 0 && (r.Succeeded() || !r.Tokens.Estimated)
+}
+
+// listed reports whether the built-in price list knows the model.
+func listed(model string) bool {
+	_, ok := usage.RatesOf(config.Usage{}, model)
+	return ok
+}
+
+// modelRow names the record's row in Models. A listed model keeps its failures,
+// or it would seem never to fail. With no tokens they rank below every model in use.
+func modelRow(r *Record, t *Tally) string {
+	if r.Model == "" || confirmed(r, t) || t.Tokens() == 0 && listed(r.Model) {
+		return r.Model
+	}
+	return Other
+}
