@@ -54,6 +54,9 @@ func (a Stats) trace(w http.ResponseWriter, r *http.Request) {
 	}
 	// The time limit may have been longer when the request ran.
 	longest := max(2*cfg.Server.Timeout, time.Hour)
+	if cfg.Server.SpareStreams {
+		longest = 4 * time.Hour // a flowing stream has no limit, and each hour is more to search
+	}
 	switch record, err := stats.FindTrace(r.Context(), a.Store, id, longest, a.Now()); {
 	case err != nil:
 		writeStats(w, nil, err)

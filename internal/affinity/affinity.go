@@ -1,5 +1,6 @@
 // Package affinity keeps a conversation with the provider, key and model that
 // hold its prompt cache, and keeps one provider's thinking blocks from another.
+// It also remembers which key holds the state that an answer left at its provider.
 //
 // All that it remembers is a hint. Losing one costs a cache miss or a retry, so
 // no failure here ever fails a request.

@@ -25,7 +25,8 @@ type Store interface {
 	SaveHint(ctx context.Context, key string, hint Hint) error
 }
 
-// Hint is one thing remembered: a conversation's pin, or who made a signature.
+// Hint is one thing remembered: a conversation's pin, the key that holds some
+// state, or who made a signature.
 type Hint struct {
 	Pin     Pin
 	Signer  Signer
@@ -136,9 +137,13 @@ func (c *Cache) remember(ctx context.Context, cfg *config.Config, key string, hi
 	now := c.now()
 	c.keep(cfg, key, entry{hint, now}, hint.Expires.Sub(now))
 	if c.shares(cfg) {
-		// The provider has done the work even if the caller has since hung up.
-		ctx, cancel := optional(context.WithoutCancel(ctx), cfg)
-		defer cancel()
-		_ = c.shared.SaveHint(ctx, key, hint) // Place notices a pin that is missing
+		c.save(ctx, cfg, key, hint)
 	}
+}
+
+func (c *Cache) save(ctx context.Context, cfg *config.Config, key string, hint Hint) {
+	// The provider has done the work even if the caller has since hung up.
+	ctx, cancel := optional(context.WithoutCancel(ctx), cfg)
+	defer cancel()
+	_ = c.shared.SaveHint(ctx, key, hint) // its readers allow for one that is missing
 }

@@ -47,6 +47,8 @@ var typeOfStatus = map[int]string{
 
 func (d Dialect) errorType(e *Error) string {
 	switch known := cmp.Or(e.Type, typeOfStatus[e.Status]); {
+	case e.NoRetry && e.Status == http.StatusServiceUnavailable && d == Messages:
+		return "api_error" // Claude Code retries an overloaded_error, whatever the headers say
 	case known != "":
 		return known
 	case e.status() < http.StatusInternalServerError:

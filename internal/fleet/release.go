@@ -35,6 +35,14 @@ func (h *Hold) Release(ctx context.Context, amend func(gate.Claim, *gate.Release
 	})
 }
 
+// SetHealth replaces a gate's health where no release is due to carry it. If the
+// store does not take it, it holds in this process alone.
+func (g *Gates) SetHealth(ctx context.Context, id gate.ID, h gate.Health) {
+	if r := (gate.Release{Gate: id, Health: &h}); !g.Shared() || g.send(ctx, r) != nil {
+		_, _ = g.local.Release(ctx, r, nil, g.Now())
+	}
+}
+
 func (g *Gates) releaseShared(ctx context.Context, c *held, r gate.Release) error {
 	// A claim or a renewal that is still on its way can put the lease back after this release.
 	overtaking := c.Lease != "" && c.doubt.Pending()

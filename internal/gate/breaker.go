@@ -16,6 +16,8 @@ type BreakerPolicy struct {
 // zero, open until then, and half-open afterwards.
 type Breaker struct {
 	OpenUntil Time    `json:"o,omitempty"`
+	Opened    Time    `json:"t,omitempty"` // or opened again, by a probe that failed
+	Cause     string  `json:"c,omitempty"` // of that
 	Failures  []Tally `json:"f,omitempty"` // oldest first
 	Forgave   Time    `json:"g,omitempty"`
 }
@@ -53,10 +55,11 @@ func (b Breaker) Count(p BreakerPolicy, now Time) int {
 
 // Fail records a failure. Once the breaker is open only the probe has a say:
 // requests from before it opened bring old news.
-func (b Breaker) Fail(p BreakerPolicy, probe bool, now Time) Breaker {
+func (b Breaker) Fail(p BreakerPolicy, cause string, probe bool, now Time) Breaker {
+	open := Breaker{OpenUntil: now.Add(p.Cooldown), Opened: now, Cause: cause}
 	if b.OpenUntil != 0 {
 		if probe {
-			b.OpenUntil = now.Add(p.Cooldown)
+			return open
 		}
 		return b
 	}
@@ -69,7 +72,7 @@ func (b Breaker) Fail(p BreakerPolicy, probe bool, now Time) Breaker {
 		b.Failures = slices.Delete(b.Failures, 1, 2)
 	}
 	if b.Count(p, now) >= p.Threshold {
-		return Breaker{OpenUntil: now.Add(p.Cooldown)}
+		return open
 	}
 	return b
 }

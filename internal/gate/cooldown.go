@@ -98,6 +98,47 @@ func (c Cooldown) count(b Backoff, now Time) Cooldown {
 	return c
 }
 
+// ModelCooldowns are a key's cooldowns on single models, the latest last.
+type ModelCooldowns []ModelCooldown
+
+// ModelCooldown is one of them.
+type ModelCooldown struct {
+	Model string `json:"m"`
+	Cooldown
+}
+
+const (
+	// These bound the gate's size. A cooldown that is dropped early costs one more refusal.
+	maxModelCooldowns = 8
+	modelMemory       = 5 * time.Minute
+)
+
+// On returns the cooldown on a model, which is usually zero.
+func (m ModelCooldowns) On(model string) Cooldown {
+	for i := range m {
+		if m[i].Model == model {
+			return m[i].Cooldown
+		}
+	}
+	return Cooldown{}
+}
+
+// With replaces the cooldown on a model, and drops those that ended long ago.
+func (m ModelCooldowns) With(model string, c Cooldown, now Time) (next ModelCooldowns) {
+	if m.On(model) == c {
+		return m
+	}
+	for _, other := range m {
+		if other.Model != model && now.Sub(max(other.Until, other.Struck)) < modelMemory {
+			next = append(next, other)
+		}
+	}
+	if c != (Cooldown{}) {
+		next = append(next[max(0, len(next)-maxModelCooldowns+1):], ModelCooldown{model, c})
+	}
+	return next
+}
+
 // Crowd is the keys that were rate limited lately. Several at once mean that
 // the limit is their account's, and trying yet another key will not help.
 type Crowd []Sighting

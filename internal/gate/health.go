@@ -13,6 +13,7 @@ type Health struct {
 	Latency  time.Duration `json:"l,omitempty"`
 	Failures float32       `json:"f,omitempty"` // share of recent attempts
 	Failed   Time          `json:"t,omitempty"`
+	Streak   int           `json:"s,omitempty"` // failures that callers felt, since the last success
 
 	// Used is the share of the provider's tightest rate limit that its headers
 	// last showed as spent, and Refill is when that limit is whole again.
@@ -26,7 +27,7 @@ const healthMemory = 16
 // Succeed adds a success. Latency is averaged geometrically, which stays near
 // the median when a few answers take a hundred times as long as the rest.
 func (h Health) Succeed(latency time.Duration) Health {
-	h.Samples = min(h.Samples+1, healthMemory)
+	h.Samples, h.Streak = min(h.Samples+1, healthMemory), 0
 	h.Failures -= h.Failures / healthMemory
 	was, is := float64(max(h.Latency, 1)), float64(max(latency, 1))
 	h.Latency = time.Duration(math.Round(was * math.Pow(is/was, 1/float64(h.Samples))))
@@ -39,6 +40,10 @@ func (h Health) Fail(now Time) Health {
 	h.Failed = now
 	return h
 }
+
+// Ailing reports whether the key's last attempts, not long ago, all kept their
+// callers waiting or broke off under them.
+func (h Health) Ailing(now Time) bool { return h.Streak >= 2 && now.Sub(h.Failed) < 2*time.Minute }
 
 // Headroom returns the share of the provider's rate limit that is left.
 func (h Health) Headroom(now Time) float64 {

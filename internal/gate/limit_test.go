@@ -75,8 +75,8 @@ func TestEveryChangeOfControlLeavesItsOwnResultAlone(t *testing.T) {
 	rate := gate.RatePolicy{Initial: 10, Min: 1, Max: 50, Increase: 1, Window: time.Second}
 	strike := func(now gate.Time) gate.Strike { return gate.Strike{Cause: "test", Began: now - 1} }
 	changes := []func(c *gate.Control, now gate.Time){
-		func(c *gate.Control, now gate.Time) { c.Breaker = c.Breaker.Fail(breaker, false, now) },
-		func(c *gate.Control, now gate.Time) { c.Breaker = c.Breaker.Fail(breaker, true, now) },
+		func(c *gate.Control, now gate.Time) { c.Breaker = c.Breaker.Fail(breaker, "", false, now) },
+		func(c *gate.Control, now gate.Time) { c.Breaker = c.Breaker.Fail(breaker, "", true, now) },
 		func(c *gate.Control, now gate.Time) { c.Breaker = c.Breaker.Succeed(breaker, false, now) },
 		func(c *gate.Control, now gate.Time) { c.Penalty = c.Penalty.Cool(backoff, strike(now), now) },
 		func(c *gate.Control, now gate.Time) { c.Cooldown = c.Cooldown.Park(backoff, strike(now), now) },
@@ -105,7 +105,7 @@ func TestHighThresholdOpensTheBreakerWithoutGrowingTheGate(t *testing.T) {
 		if b.Phase(at(i)) != "CLOSED" || len(b.Failures) > 6 {
 			t.Fatalf("after %d failures: %+v", i, b)
 		}
-		b = b.Fail(policy, false, at(i))
+		b = b.Fail(policy, "", false, at(i))
 	}
 	if b.Phase(at(100)) != "OPEN" {
 		t.Errorf("breaker = %+v", b)

@@ -8,12 +8,12 @@ import (
 	"sluice/internal/lambdahttp"
 	"sluice/internal/relay"
 	"sluice/internal/replay"
-	"sluice/internal/stats"
 	"sluice/internal/storepolicy"
 )
 
 // finished does the work that a caller need not wait for.
-func (g *Gateway) finished(ctx context.Context, rec *stats.Record, captured *relay.Captured) {
+func (g *Gateway) finished(ctx context.Context, e relay.Ended) {
+	rec, captured := e.Record, e.Captured
 	job := func(ctx context.Context) {
 		if g.Observe != nil {
 			g.Observe(rec)
@@ -24,7 +24,7 @@ func (g *Gateway) finished(ctx context.Context, rec *stats.Record, captured *rel
 			}
 		}
 		// On a table every record is a write, and strangers must not run up the bill.
-		if rec.Caller != "" || !g.Relay.Remote {
+		if !e.Stranger || !g.Relay.Remote {
 			g.recorder.Record(ctx, rec)
 		}
 		if captured != nil {

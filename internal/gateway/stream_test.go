@@ -66,7 +66,7 @@ func TestStreamThatBreaksAfterContentEndsInAnErrorAndIsNotRetried(t *testing.T) 
 
 func TestTimeoutEndsAStreamWithAnErrorEventAndOtherwiseWith504(t *testing.T) {
 	inBothFormats(t, func(t *testing.T, path string) {
-		r := start(t, sim.Options{Kind: sim.ZAI}, func(c *config.Config) { c.Server.Timeout = time.Second })
+		r := start(t, sim.Options{Kind: sim.ZAI}, func(c *config.Config) { c.Server.Timeout, c.Server.SpareStreams = time.Second, false })
 		r.provider.FailNext(sim.AnyKey, 1, sim.StallAfterContent)
 		r.post(path, ask(true)).is(200, `"error"`, "time limit").lacks(normalEnding[path])
 		r.provider.FailNext(sim.AnyKey, 1, sim.Silence)

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/tidwall/gjson"
 )
@@ -21,7 +22,9 @@ const (
 type envelope struct {
 	codes      []string // the most specific first
 	message    string
-	recognised bool // it is an error, not a broken answer
+	wait       time.Duration // that a field of the body asks for
+	daily      bool          // the limit that was met is one for a day
+	recognised bool          // it is an error, not a broken answer
 }
 
 // Z.AI's Anthropic route words its messages as [code][text][request id].
@@ -41,14 +44,16 @@ func readEnvelope(status int, body []byte) envelope {
 	}
 	inner := root.Get("error")
 	e := envelope{message: cmp.Or(inner.Get("message").Str, inner.Str, root.Get("message").Str, root.Get("msg").Str, root.Get("detail").Str)}
-	for _, code := range []gjson.Result{inner.Get("details.error_code"), inner.Get("code"), root.Get("code"), inner.Get("type")} {
+	e.readDetails(inner.Get("details"))
+	for _, code := range []gjson.Result{inner.Get("code"), root.Get("code"), inner.Get("type"), inner.Get("status")} {
 		e.add(code.String())
 	}
+	e.wait = max(e.wait, amount(inner.Get("resets_in_seconds").String(), time.Second))
 	if m := bracketedCode().FindStringSubmatch(e.message); m != nil && e.admits(m[1], status) {
 		e.codes = append([]string{m[1]}, e.codes...)
 	}
 	for _, reason := range root.Get("choices.#.finish_reason").Array() {
-		if _, failing := meanings[reason.Str]; failing && reason.Str != "content_filter" {
+		if _, failing := codes[reason.Str]; failing && reason.Str != "content_filter" {
 			e.add(reason.Str)
 			e.message = cmp.Or(e.message, "the provider ended the answer with finish_reason "+reason.Str)
 		}
@@ -56,6 +61,16 @@ func readEnvelope(status int, body []byte) envelope {
 	e.message = shorten(e.message)
 	e.recognised = len(e.codes) > 0 || e.message != ""
 	return e
+}
+
+// readDetails takes Anthropic's one object, or Google's list of them.
+func (e *envelope) readDetails(details gjson.Result) {
+	for _, detail := range details.Array() {
+		e.add(detail.Get("error_code").Str)
+		e.add(detail.Get("reason").Str)
+		e.wait = max(e.wait, amount(strings.TrimSuffix(detail.Get("retryDelay").Str, "s"), time.Second))
+		e.daily = e.daily || strings.Contains(detail.Get("violations.#.quotaId").Raw, "PerDay")
+	}
 }
 
 func (e *envelope) add(code string) {
@@ -67,26 +82,37 @@ func (e *envelope) add(code string) {
 // admits reports whether to believe a code found in the message. That could be
 // the caller's own words, so it may never turn a caller's fault into a key's.
 func (e *envelope) admits(code string, status int) bool {
-	known, _ := e.lookup()
-	return meanings[code].kind == Caller || kindOfStatus(cmp.Or(status, known.status)) != Caller
+	return codes[code].kind == Caller || kindOfStatus(cmp.Or(status, e.impliedStatus())) != Caller
 }
 
 // name returns the most specific code.
 func (e *envelope) name() string { return cmp.Or(e.codes...) }
 
-func (e *envelope) lookup() (meaning, bool) {
+// exact returns what the most specific of the known codes means.
+func (e *envelope) exact() (meaning, bool) {
 	for _, code := range e.codes {
-		if known, ok := meanings[code]; ok {
+		if known, ok := exactMeaning(code); ok {
 			return known, true
 		}
 	}
 	return meaning{}, false
 }
 
+// class returns what the error's type means. Of two, the one with a kind counts.
+func (e *envelope) class() (class meaning) {
+	for _, code := range e.codes {
+		if known := types[code]; class.status == 0 || class.kind == "" && known.kind != "" {
+			class = known
+		}
+	}
+	return class
+}
+
 // impliedStatus is the status that an error inside a 200 stands for.
 func (e *envelope) impliedStatus() int {
-	if known, ok := e.lookup(); ok {
-		return known.status
+	exact, _ := e.exact()
+	if status := cmp.Or(exact.status, e.class().status); status != 0 {
+		return status
 	}
 	// OpenRouter and vLLM give the status as the code.
 	if status, err := strconv.Atoi(e.name()); err == nil && status >= 400 && status < 600 {

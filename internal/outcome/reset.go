@@ -1,9 +1,12 @@
 package outcome
 
 import (
+	"cmp"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -12,7 +15,7 @@ const longestWait = 32 * 24 * time.Hour
 
 // retryAfter reads the wait that the headers ask for, or 0.
 func retryAfter(header http.Header, now time.Time) time.Duration {
-	if wait := amount(header.Get("Retry-After-Ms"), time.Millisecond); wait > 0 {
+	if wait := amount(cmp.Or(header.Get("Retry-After-Ms"), header.Get("X-Ms-Retry-After-Ms")), time.Millisecond); wait > 0 {
 		return wait
 	}
 	value := header.Get("Retry-After")
@@ -52,6 +55,24 @@ func statedReset(message string, now time.Time) time.Duration {
 		}
 	}
 	return 0
+}
+
+// Waits are written as "try again in 1m2.5s" (OpenAI, Groq), "retry in 45.8s" (Gemini)
+// or "retry after 45 seconds" (Azure, Kimi).
+var waitPhrase = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)(?:try again|retry) (?:in|after) ((?:[\d.]+(?:ms|h|m|s))+\b|[\d.]+ (?:second|minute|hour))`)
+})
+
+var spelledUnits = strings.NewReplacer(" second", "s", " minute", "m", " hour", "h")
+
+// statedWait returns the wait that a message asks for, or 0.
+func statedWait(message string) time.Duration {
+	m := waitPhrase().FindStringSubmatch(message)
+	if m == nil {
+		return 0
+	}
+	wait, _ := time.ParseDuration(spelledUnits.Replace(strings.ToLower(m[1]))) // 0 if it is no number
+	return min(wait, longestWait)
 }
 
 // limitHeaders names one limit's headers, in canonical form.

@@ -3,6 +3,7 @@ package outcome
 import (
 	"cmp"
 	"net/http"
+	"slices"
 	"time"
 )
 
@@ -30,39 +31,59 @@ func OfFailure(data []byte, now time.Time) Outcome {
 	e := readEnvelope(0, data)
 	if !e.recognised {
 		// What stands here may be half an answer, which must not reach a log.
-		return Outcome{Kind: Provider, Status: http.StatusBadGateway, Message: "the provider's answer was empty, cut or malformed"}
+		return New(Provider, http.StatusBadGateway, "the provider's answer was empty, cut or malformed")
 	}
 	o := judge(e.impliedStatus(), e, 0, now)
 	o.Message = cmp.Or(o.Message, "the provider reported an error without a reason")
 	return o
 }
 
-func judge(status int, e envelope, wait time.Duration, now time.Time) Outcome {
-	o := Outcome{Kind: kindOf(status, e), Status: status, Code: e.name(), Message: e.message, RetryAfter: wait}
+func judge(status int, e envelope, asked time.Duration, now time.Time) Outcome {
+	m := meaningOf(status, e)
+	o := New(m.kind, status, e.message)
+	o.Scope, o.Code, o.RetryAfter = cmp.Or(m.scope, o.Scope), e.name(), asked
 	switch o.Kind {
 	case Caller:
 		o.PromptTooLong = promptTooLong(e)
 		o.ForeignSignature = foreignSignature(e)
+	case Unfit:
+		o.RetryAfter = 0
+	case Overloaded:
+		if asked > 0 { // no single request draws that, so it needs no proof
+			o.Scope = ScopeModel
+		}
 	case RateLimited, Exhausted:
 		// A stated reset outranks a header, which may be a generic hint.
-		o.RetryAfter = cmp.Or(statedReset(e.message, now), wait)
+		o.RetryAfter = cmp.Or(statedReset(e.message, now), max(asked, e.wait, statedWait(e.message)))
 		if o.RetryAfter > longestThrottle {
 			o.Kind = Exhausted
+		} else if e.daily { // Gemini still suggests a few seconds
+			o.Kind, o.RetryAfter = Exhausted, 0
 		}
 	default:
 	}
 	return o
 }
 
-// kindOf trusts the provider's code, then its own fixed sentences, then the status.
-func kindOf(status int, e envelope) Kind {
-	if known, ok := e.lookup(); ok && known.kind != "" {
-		return known.kind
+// meaningOf trusts the provider's code, then its own fixed sentences, then the
+// error's type, and last the status.
+func meaningOf(status int, e envelope) meaning {
+	if exact, ok := e.exact(); ok {
+		return exact
 	}
-	if kind, ok := kindOfSentence(status, e.message); ok {
-		return kind
+	class := e.class()
+	if kind, ok := kindOfSentence(status, e); ok {
+		return meaning{kind: kind}
 	}
-	return kindOfStatus(status)
+	switch {
+	case class.kind == RateLimited && status == http.StatusRequestEntityTooLarge:
+		return meaning{kind: Unfit} // Groq's answer to a request that alone exceeds a limit
+	case class.kind != "":
+		return class
+	case status == http.StatusInternalServerError && slices.Contains(e.codes, "invalid_request_error"):
+		return badRequest // a reseller has lost the status
+	}
+	return meaning{kind: kindOfStatus(status)}
 }
 
 func kindOfStatus(status int) Kind {

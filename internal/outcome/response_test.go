@@ -49,8 +49,8 @@ func TestZAICodesDecideInEveryEnvelope(t *testing.T) {
 		{429, RateLimited, []int{1302, 1303}},
 		{429, Overloaded, []int{1305, 1312}},
 		{529, Overloaded, []int{1305}},
-		{429, Exhausted, []int{1308, 1310, 1316, 1317, 1318, 1319, 1320, 1321}},
-		{429, Unfunded, []int{1113, 1309, 1313, 1314, 1315}},
+		{429, Exhausted, []int{1304, 1308, 1310, 1316, 1317, 1318, 1319, 1320, 1321}},
+		{429, Unfunded, []int{1110, 1111, 1112, 1113, 1121, 1309, 1313, 1314, 1315}},
 		{429, NotEntitled, []int{1311}},
 	} {
 		for _, code := range c.codes {
@@ -76,7 +76,8 @@ func TestAnthropicTypesMeanTheSameInsideA200(t *testing.T) {
 		413: {"request_too_large", Caller}, 429: {"rate_limit_error", RateLimited}, 500: {"api_error", Provider},
 		504: {"timeout_error", Provider}, 529: {"overloaded_error", Overloaded},
 	} {
-		body, want := anthropic(c.name, "why"), Outcome{Kind: c.kind, Status: status, Code: c.name, Message: "why"}
+		body, want := anthropic(c.name, "why"), New(c.kind, status, "why")
+		want.Code = c.name
 		if outside, inside := OfResponse(status, nil, body, now), OfFailure(body, now); outside != want || inside != want {
 			t.Errorf("got %+v and %+v, want %+v", outside, inside, want)
 		}
@@ -96,7 +97,7 @@ func TestStatusIsNotTakenAtFaceValue(t *testing.T) {
 		{400, anthropic("invalid_request_error", "This organization has been disabled."), KeyRejected, 0},
 		{429, []byte(`{"error":{"type":"rate_limit_error","details":{"error_code":"enforced_spend_limit_reached"}}}`), Exhausted, 0},
 		{429, openAI("insufficient_quota", "insufficient_quota", "You exceeded your current quota"), Unfunded, 0},
-		{429, openAI("tokens", "rate_limit_exceeded", "Request too large for gpt-4o on tokens per min (TPM): Limit 30000, Requested 90000."), Caller, 0},
+		{429, openAI("tokens", "rate_limit_exceeded", "Request too large for gpt-4o on tokens per min (TPM): Limit 30000, Requested 90000."), Unfit, 0},
 		{429, openAI("rate_limit_error", "quota_exceeded", "Monthly quota used"), Exhausted, 0},
 		{429, openAI("requests", "rate_limit_exceeded", "Rate limit reached"), RateLimited, 0},
 		{401, openAI("invalid_request_error", "invalid_api_key", "Incorrect API key provided"), KeyRejected, 0},
@@ -113,6 +114,63 @@ func TestStatusIsNotTakenAtFaceValue(t *testing.T) {
 	} {
 		if o := OfResponse(c.status, nil, c.body, now); o.Kind != c.kind || o.RetryAfter != c.wait || o.Message == "" || o.Message[0] == '<' {
 			t.Errorf("%d %s: got %+v, want %s after %v", c.status, c.body, o, c.kind, c.wait)
+		}
+	}
+}
+
+func TestTheBodySaysWhoseFaultItIsAndHowLongToWait(t *testing.T) {
+	google := func(code int, status, details string) []byte {
+		return fmt.Appendf(nil, `[{"error":{"code":%d,"message":"text","status":%q,"details":[%s]}}]`, code, status, details)
+	}
+	limited := func(message string) []byte { return openAI("tokens", "rate_limit_exceeded", message) }
+	for _, c := range []struct {
+		status int
+		body   []byte
+		kind   Kind
+		scope  Scope
+		wait   time.Duration
+	}{
+		{400, google(400, "INVALID_ARGUMENT", `{"reason":"API_KEY_INVALID"}`), KeyRejected, ScopeKey, 0},
+		{400, google(400, "INVALID_ARGUMENT", ""), Caller, ScopeRequest, 0},
+		{429, google(429, "RESOURCE_EXHAUSTED", `{"retryDelay":"45.5s"}`), RateLimited, ScopeModel, 45500 * time.Millisecond},
+		{429, google(429, "RESOURCE_EXHAUSTED", `{"violations":[{"quotaId":"RequestsPerDayPerModel"}]},{"retryDelay":"9s"}`), Exhausted, ScopeModel, 0},
+		{403, anthropic("access_terminated_error", "Weekly usage limit reached"), Exhausted, ScopeAccount, 0},
+		{403, anthropic("permission_error", "You've reached your usage limit for this billing cycle."), Exhausted, ScopeAccount, 0},
+		{403, anthropic("access_terminated_error", "This is only available for coding agents"), NotEntitled, ScopeModel, 0},
+		{403, anthropic("permission_error", "No access to the model 'usage limit'"), NotEntitled, ScopeModel, 0},
+		{413, limited("Limit 6000, Requested 9000. Please try again in 20s"), Unfit, ScopeAccount, 0},
+		{413, anthropic("request_too_large", "text"), Caller, ScopeRequest, 0},
+		{402, []byte(`{"error":{"code":402,"message":"This request requires more credits, or fewer max_tokens."}}`), Unfit, ScopeAccount, 0},
+		{429, limited("Please try again in 820ms."), RateLimited, ScopeModel, 820 * time.Millisecond},
+		{429, limited("Please try again in 7m12.5s. Need more?"), Exhausted, ScopeModel, 432500 * time.Millisecond},
+		{429, limited("Please retry after 45 seconds."), RateLimited, ScopeModel, 45 * time.Second},
+		{429, limited("Please try again in 2 minutes"), Exhausted, ScopeModel, 2 * time.Minute},
+		{429, limited("Please try again in 1.2.3s"), RateLimited, ScopeModel, 0},
+		{429, []byte(`{"error":{"type":"usage_limit_reached","resets_in_seconds":7200}}`), Exhausted, ScopeAccount, 2 * time.Hour},
+		{429, openAI("", "1302", "text"), RateLimited, ScopeModel, 0},
+		{429, openAI("", "1303", "text"), RateLimited, ScopeAccount, 0},
+		{429, openAI("rate_limit_error", "credit_balance_exhausted", "text"), Unfunded, ScopeAccount, 0},
+		{429, openAI("", "organization_usage_limit_exceeded", "text"), Exhausted, ScopeAccount, 0},
+		{429, openAI("", "project_spend_limit_exceeded", "text"), Exhausted, ScopeAccount, 0},
+		{429, openAI("exceeded_current_quota_error", "", "text"), Unfunded, ScopeAccount, 0},
+		{500, anthropic("rate_limit_error", "text"), RateLimited, ScopeModel, 0},
+		{500, anthropic("invalid_request_error", "text"), Caller, ScopeRequest, 0},
+		{400, openAI("authentication_error", "invalid_request_error", "text"), KeyRejected, ScopeKey, 0},
+		{508, openAI("server_error", LoopCode, "text"), Unfit, ScopeProvider, 0},
+	} {
+		if o := OfResponse(c.status, nil, c.body, now); o.Kind != c.kind || o.Scope != c.scope || o.RetryAfter != c.wait {
+			t.Errorf("%d %s: got %+v, want %s in scope %d after %v", c.status, c.body, o, c.kind, c.scope, c.wait)
+		}
+	}
+}
+
+func TestAFailedResponseIsTheCallersFaultWhereItsCodeSaysSo(t *testing.T) {
+	for code := range strings.FieldsSeq(`bio_policy cyber_policy data_residency_mismatch empty_image_file failed_to_download_image
+		image_content_policy_violation image_file_not_found image_file_too_large image_parse_error image_too_large image_too_small
+		invalid_base64_image invalid_image invalid_image_format invalid_image_mode invalid_image_url invalid_prompt
+		misalignment_policy_violation unsupported_image_media_type`) {
+		if o := OfFailure(fmt.Appendf(nil, `{"type":"response.failed","response":{"error":{"code":%q}}}`, code), now); o.Kind != Caller || o.Status != 400 {
+			t.Errorf("%s: got %+v", code, o)
 		}
 	}
 }

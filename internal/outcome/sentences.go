@@ -2,6 +2,7 @@ package outcome
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 )
 
@@ -18,19 +19,34 @@ var sentences = []struct {
 	{"You have reached your specified workspace API usage limits", Exhausted},
 	{"Your credit balance is too low", Unfunded},
 	{"This organization has been disabled", KeyRejected},
+	{"API key not valid. Please pass a valid API key", KeyRejected}, // Gemini, where its details are left out
+	{"Please pass a valid API key", KeyRejected},
 }
 
-func kindOfSentence(status int, message string) (Kind, bool) {
-	// OpenAI's answer to a request that alone exceeds a per-minute limit. No
-	// wait helps, and cooling each key in turn would let one caller stall a pool.
-	if status == http.StatusTooManyRequests && strings.HasPrefix(message, "Request too large for ") {
-		return Caller, true
+// tooLargeForTheAccount opens the answers to a request that alone exceeds what an
+// account may spend at once. No wait helps, and shutting each key in turn would let
+// one caller stall a pool.
+var tooLargeForTheAccount = []string{
+	"Request too large for ",             // OpenAI, Groq
+	"This request requires more credits", // OpenRouter
+}
+
+func kindOfSentence(status int, e envelope) (Kind, bool) {
+	message := e.message
+	opens := func(opening string) bool { return strings.HasPrefix(message, opening) }
+	if slices.ContainsFunc(tooLargeForTheAccount, opens) {
+		return Unfit, true
+	}
+	// Kimi gives the same 403 for a spent allowance as for a client that it does not allow.
+	kimi := slices.Contains(e.codes, "access_terminated_error") || opens("You've reached your ")
+	if kimi && status == http.StatusForbidden && strings.Contains(strings.ToLower(message), "usage limit") {
+		return Exhausted, true
 	}
 	if status != http.StatusBadRequest || strings.Contains(message, ": ") || strings.HasSuffix(message, cutMark) {
 		return "", false
 	}
 	for _, s := range sentences {
-		if strings.HasPrefix(message, s.opening) {
+		if opens(s.opening) {
 			return s.kind, true
 		}
 	}
@@ -71,4 +87,15 @@ func foreignSignature(e envelope) bool {
 	message := strings.ToLower(strings.ReplaceAll(e.message, "`", ""))
 	return strings.Contains(message, "thinking") && strings.Contains(message, "signature") ||
 		strings.Contains(message, "invalid data in redacted_thinking")
+}
+
+// Misses reports whether the provider refused a request because it knows nothing by
+// an id that the request names. Forging that only has the forger's request sent on.
+func (o Outcome) Misses(id string) bool {
+	if o.Kind != Caller || id == "" {
+		return false
+	}
+	message := strings.ToLower(o.Message)
+	absent := o.Status == http.StatusNotFound || strings.Contains(message, "not found") || strings.Contains(message, "not exist")
+	return o.Code == "previous_response_not_found" || absent && strings.Contains(o.Message, id)
 }

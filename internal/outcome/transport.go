@@ -12,26 +12,29 @@ import (
 	"sluice/internal/sse"
 )
 
+// ErrSilent is the cause of a call that was ended because nothing came.
+var ErrSilent = errors.New("it sent nothing")
+
 // OfError judges a failure to send a request or to read its answer. Only the
 // relay knows whose deadline ended a context, so it looks at its own first.
 func OfError(err error) Outcome {
-	o := Outcome{Kind: Hangup, Status: http.StatusBadGateway}
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err // a base URL may hold a credential
 	}
 	switch {
 	case neverConnected(err):
-		o.Kind, o.Message = Network, "could not connect to the provider: "+err.Error()
+		return New(Network, http.StatusBadGateway, "could not connect to the provider: "+err.Error())
+	case errors.Is(err, ErrSilent):
+		return New(Silent, http.StatusGatewayTimeout, err.Error())
 	case errors.Is(err, sse.ErrTooLarge):
-		o.Kind, o.Message = Provider, err.Error()
+		return New(Provider, http.StatusBadGateway, err.Error())
 	case errors.Is(err, context.Canceled):
-		o.Kind, o.Status, o.Message = Canceled, statusCallerLeft, "the request was canceled"
+		return New(Canceled, statusCallerLeft, "the request was canceled")
 	case errors.Is(err, context.DeadlineExceeded):
-		o.Kind, o.Status, o.Message = Timeout, http.StatusGatewayTimeout, "the provider did not answer in time"
+		return New(Timeout, http.StatusGatewayTimeout, "the provider did not answer in time")
 	default:
-		o.Message = "the provider's connection ended early: " + err.Error()
+		return New(Hangup, http.StatusBadGateway, "the provider's connection ended early: "+err.Error())
 	}
-	return o
 }
 
 // statusCallerLeft is nginx's status for a request that its caller abandoned.

@@ -17,13 +17,22 @@ type admission struct {
 	*Pool
 	Want
 	layout *layout
+	total  total
 	began  gate.Time
+	tag    string // of the caller
 
 	waiter *waiter // nil until it joins the queue
 
 	lastResort   bool // keys that failed this request are acceptable again
 	impatient    bool // no provider is worth waiting for while another has room
 	lookingAgain bool // wait has put a refusal off for one more try
+}
+
+func (p *Pool) admission(w Want) *admission {
+	a := &admission{Pool: p, Want: w, layout: p.layout(w.Config), began: p.gates.Now(), tag: callerTag(w.Caller)}
+	a.total = a.layout.total
+	a.total.reserving = w.Guest && len(a.layout.keys) > 0
+	return a
 }
 
 // try admits the request if that needs no waiting, and otherwise says what blocks it.
@@ -61,6 +70,7 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 	now := a.gates.Now()
 	t := &Ticket{
 		Target: c.target, pool: a.Pool, layout: a.layout, key: c.key, tokens: a.Tokens, free: a.Free, penalty: a.Penalty,
+		targets: a.Targets, tried: a.Tried, tag: a.tag,
 		began: now, lease: gate.Lease{ID: a.gates.NewLease(), Expires: now.Add(a.Config.Store.LeaseTTL)}, busy: semaphore.NewWeighted(1),
 	}
 	target := a.Targets[c.target]
@@ -68,14 +78,15 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 		t.model = a.layout.model(c.key.account, target.modelOn(c.key))
 	}
 
-	hold, err := a.gates.Take(ctx, t.claims(now), a.watched(t, now))
+	wasAiling := c.key != nil && a.ailing(c.key, now)
+	hold, err := a.gates.Take(ctx, t.claims(a.total, now), a.watched(t, now))
 	if hold == nil {
 		return nil, err
 	}
 	t.hold, now = hold, a.gates.Now()
 	// After a freeze or a long wait for the store, the lease may not last until it is renewed.
 	lapsed := t.lease.Expires.Sub(now) < a.Config.Store.LeaseTTL/3
-	if lapsed || c.key != nil && a.gates.Shared() && (!t.stillAllowed(ctx, now) || a.cutInLine(target, now)) {
+	if lapsed || c.key != nil && (a.outdated(ctx, t, now) || !wasAiling && a.ailing(c.key, now)) {
 		hold.Cancel(ctx)
 		return nil, nil
 	}
@@ -83,6 +94,16 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 	hold.DropStates()
 	t.Waited = a.waited()
 	return t, nil
+}
+
+// outdated reports whether what came back with a claim would have ruled its key out.
+// The gates check their own limits, and this is the rest.
+func (a *admission) outdated(ctx context.Context, t *Ticket, now gate.Time) bool {
+	control := &t.hold.State(t.key.slots.first()).Control
+	if control.OnTrial() && a.retrying() || control.ByModel.On(t.model.name).Until > now {
+		return true
+	}
+	return a.gates.Shared() && (!t.stillAllowed(ctx, now) || a.cutInLine(a.Targets[t.Target], now))
 }
 
 // waited returns the time spent in the queue.
@@ -100,5 +121,5 @@ func (a *admission) cutInLine(t Target, now gate.Time) bool {
 		return false
 	}
 	ahead := a.ahead(t, now)
-	return ahead.n > 0 && ahead.n > a.offer(t, ahead, a.barred, now).room
+	return ahead.n > 0 && ahead.n > a.offer(t, ahead, a.eligible(now), now).room
 }

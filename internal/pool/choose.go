@@ -23,6 +23,8 @@ type choice struct {
 type blocked struct {
 	saturated    bool      // the total concurrency is used up
 	soonest      gate.Time // at or before now if a freed slot would do
+	hope         gate.Time // the same with luck, and apart from open breakers
+	open         *key      // of the keys that only a breaker holds back, the one longest untried
 	recheck      gate.Time // when the answer may change with no slot freed
 	expected     gate.Time
 	limited      bool
@@ -34,20 +36,22 @@ type blocked struct {
 
 // choose decides from this process's view, with no store call.
 func (a *admission) choose(now gate.Time) (choice, *blocked) {
-	if a.layout.total.free(a.gates, now) == 0 {
+	if a.total.free(a.gates, now) == 0 {
 		return choice{}, &blocked{saturated: true, recheck: never, lane: anyLane + anyLane}
 	}
+	eligible := a.eligible(now)
 	if len(a.Tried) > 0 && !a.lastResort {
-		c, b := a.chooseAmong(a.tried, now)
+		untried := func(k *key, t Target) bool { return a.lastTried(k.ID) < 0 && eligible(k, t) }
+		c, b := a.chooseAmong(untried, now)
 		if b == nil || b.soonest <= now.Add(worthWaiting) {
 			return c, b
 		}
 	}
-	return a.chooseAmong(a.barred, now)
+	return a.chooseAmong(eligible, now)
 }
 
-func (a *admission) chooseAmong(skip func(*key, Target) bool, now gate.Time) (choice, *blocked) {
-	b := blocked{soonest: never, recheck: never, expected: never}
+func (a *admission) chooseAmong(eligible keyFilter, now gate.Time) (choice, *blocked) {
+	b := blocked{soonest: never, hope: never, recheck: never, expected: never}
 	worthStaying := false // with the current provider
 	order := a.order()
 	for n, i := range order {
@@ -60,7 +64,7 @@ func (a *admission) chooseAmong(skip func(*key, Target) bool, now gate.Time) (ch
 			return choice{target: i}, nil
 		}
 		ahead := a.ahead(t, now)
-		o := a.offer(t, ahead, skip, now)
+		o := a.offer(t, ahead, eligible, now)
 		if o.room > ahead.n || o.room > 0 && a.waiter.passedOver(now) {
 			return choice{i, a.pick(t, o.ready, now)}, nil
 		}
@@ -74,7 +78,7 @@ func (b *blocked) add(a *admission, t Target, o offer, ahead int, now gate.Time)
 	if max(o.soonest, now) < max(b.soonest, now) || b.lane == "" {
 		b.lane, b.ahead = a.lane(t, o.modelBound), ahead
 	}
-	b.soonest = min(b.soonest, o.soonest)
+	b.soonest, b.hope, b.open = min(b.soonest, o.soonest), min(b.hope, o.hope), a.openLongest(b.open, o.open)
 	if o.soonest > now {
 		b.recheck = min(b.recheck, o.soonest)
 	}

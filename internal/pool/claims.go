@@ -3,7 +3,7 @@ package pool
 import "sluice/internal/gate"
 
 // claims lists the gates that the attempt must pass, with one claim for each.
-func (t *Ticket) claims(now gate.Time) []gate.Claim {
+func (t *Ticket) claims(total total, now gate.Time) []gate.Claim {
 	l, g := t.layout, t.pool.gates
 	claims := make([]gate.Claim, 0, 4)
 	if t.key != nil {
@@ -15,7 +15,7 @@ func (t *Ticket) claims(now gate.Time) []gate.Claim {
 	if window := t.pool.window(l, t.model, now); window.limit > 0 {
 		claims = append(claims, window.claim(window.anyFree(g, now), t.lease))
 	}
-	if slot, needed := l.total.claim(g, t.model, t.lease, now); needed {
+	if slot, needed := total.claim(g, t.model, t.lease, now); needed {
 		claims = append(claims, slot)
 	}
 	return claims
@@ -34,10 +34,15 @@ func (t *Ticket) appendKeyClaims(claims []gate.Claim, now gate.Time) []gate.Clai
 	case !slots.worthShowing(g, 0, now):
 		return append(claims, draw)
 	}
-	slot := slots.claim(shard, t.lease)
+	slot := slots.claim(shard, t.keyLease())
 	if shard != 0 {
 		return append(claims, draw, slot)
 	}
 	slot.Requests, slot.Tokens = draw.Requests, draw.Tokens
 	return append(claims, slot)
+}
+
+// keyLease ends in the caller's tag, so that a key's gates tell how much each caller has running.
+func (t *Ticket) keyLease() gate.Lease {
+	return gate.Lease{ID: t.lease.ID + t.tag, Expires: t.lease.Expires}
 }

@@ -1,6 +1,7 @@
 package pool_test
 
 import (
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -9,69 +10,6 @@ import (
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 )
-
-func TestBreakerOpensThenAdmitsOneProbe(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
-		r.provide("p", 1, config.Key{})
-		phase := func(want string) {
-			t.Helper()
-			if got := r.status().Keys[0].Breaker; got != want {
-				t.Fatalf("breaker is %s, want %s", got, want)
-			}
-		}
-		for range 5 {
-			phase("CLOSED")
-			r.attempt(ended(outcome.Provider))
-		}
-		phase("OPEN")
-		r.refused(pool.NoUsableKey)
-
-		time.Sleep(time.Minute)
-		phase("HALF_OPEN")
-		probe := r.acquire()
-		r.refused(pool.QueueTimeout, impatient)
-		probe.Finish(t.Context(), ended(outcome.Provider))
-		phase("OPEN")
-
-		time.Sleep(time.Minute)
-		r.acquire() // this probe's sandbox is killed
-		time.Sleep(time.Second)
-		r.takes(29*time.Second, func() { r.attempt(fine) })
-		phase("CLOSED")
-	})
-}
-
-func TestOnlyTheKeysOwnFaultsOpenItsBreaker(t *testing.T) {
-	for kind, opens := range map[outcome.Kind]bool{
-		outcome.KeyRejected: true, outcome.Provider: true, outcome.Network: true,
-		outcome.RateLimited: false, outcome.Overloaded: false, outcome.Hangup: false,
-		outcome.Caller: false, outcome.NotEntitled: false, outcome.Canceled: false,
-	} {
-		inFleet(t, func(t *testing.T, r *rig) {
-			r.provide("p", 1, config.Key{})
-			for range 5 {
-				r.attempt(ended(kind))
-			}
-			if got := r.status().Keys[0].Breaker; (got == "OPEN") != opens {
-				t.Errorf("after five of %s the breaker is %s", kind, got)
-			}
-		})
-	}
-}
-
-func TestStrayOrOldFailuresDoNotOpenTheBreaker(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
-		r.provide("p", 1, config.Key{})
-		for range 10 {
-			r.attempt(ended(outcome.Provider), impatient)
-			r.attempt(fine, impatient)
-		}
-		for range 10 {
-			r.attempt(ended(outcome.Provider), impatient)
-			time.Sleep(8 * time.Second)
-		}
-	})
-}
 
 func TestCooldownDoublesUntilASuccess(t *testing.T) {
 	inBothHomes(t, func(_ *testing.T, r *rig) {
@@ -95,7 +33,7 @@ func TestKeysLimitedTogetherCoolTheirAccount(t *testing.T) {
 		if wait := r.refused(pool.RateLimited, impatient); wait < 300*time.Millisecond || wait > r.cfg.Pool.CooldownMax {
 			t.Errorf("told to wait %v", wait)
 		}
-		r.attempt(fine, impatient, func(w *pool.Want) { w.Targets[0].Model = "other" })
+		r.attempt(fine, impatient, other)
 	})
 }
 
@@ -155,7 +93,7 @@ func (r *rig) share(result func(key string) pool.Result) float64 {
 
 func firstIsSlow(key string) pool.Result {
 	if key == "p-0" {
-		return pool.Result{Outcome: fine.Outcome, Latency: 3 * time.Second}
+		return pool.Result{Outcome: fine.Outcome, Verdict: fine.Verdict, Latency: 3 * time.Second}
 	}
 	return fine
 }
@@ -195,7 +133,7 @@ func TestRoundRobinTakesTurns(t *testing.T) {
 func TestKeyThatIsRunningDryIsUsedLast(t *testing.T) {
 	inBothHomes(t, func(t *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{})
-		dry := pool.Result{Outcome: fine.Outcome, Headroom: 0.02, Refill: time.Now().Add(time.Minute)}
+		dry := pool.Result{Outcome: fine.Outcome, Verdict: fine.Verdict, Headroom: 0.02, Refill: time.Now().Add(time.Minute)}
 		got := r.share(func(key string) pool.Result { return map[string]pool.Result{"p-0": dry, "p-1": fine}[key] })
 		if got != 0.001 {
 			t.Errorf("the dry key got %.3f", got)
@@ -208,7 +146,7 @@ func TestRetryWaitsForAKeyThatHasNotFailedIt(t *testing.T) {
 		r.provide("p", 2, config.Key{MaxConcurrent: 1})
 		busy := r.acquire(on("p-1"))
 		after := func(kind outcome.Kind) func(*pool.Want) {
-			return func(w *pool.Want) { w.Tried = []pool.Tried{{KeyID: "p-0", Model: "m", Outcome: kind}} }
+			return func(w *pool.Want) { w.Tried = []pool.Tried{{KeyID: "p-0", Model: "m", Result: ended(kind)}} }
 		}
 		if key := r.attempt(fine, after(outcome.Provider), impatient); key != "p-0" {
 			t.Errorf("with no time to wait it went to %s", key)
@@ -231,7 +169,7 @@ func TestKeysThatAllFailedARequestTakeTurns(t *testing.T) {
 			if key != want {
 				t.Fatalf("after %v it went to %s, want %s", tried, key, want)
 			}
-			tried = append(tried, pool.Tried{KeyID: key, Outcome: outcome.Hangup})
+			tried = append(tried, pool.Tried{KeyID: key, Result: ended(outcome.Hangup)})
 		}
 	})
 }
@@ -263,7 +201,8 @@ func TestAModelThatTheAccountNeverServedCannotParkItsKeys(t *testing.T) {
 func TestAServerErrorCannotRestAKeyForADay(t *testing.T) {
 	inFleet(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
-		r.attempt(toldToWait(outcome.Overloaded, 24*time.Hour))
+		o := outcome.OfResponse(503, http.Header{"Retry-After": {"86400"}}, nil, time.Now())
+		r.attempt(pool.Result{Outcome: o, Verdict: outcome.Decide(o, outcome.Generate)})
 		if wait := r.refused(pool.NoUsableKey); wait.Round(time.Second) != time.Minute {
 			t.Errorf("told to wait %v", wait)
 		}

@@ -10,62 +10,74 @@ import (
 	"sluice/internal/outcome"
 )
 
-// How long each kind of trouble keeps a key or a model out of use, when the
-// provider does not say.
-var (
-	limitedBackoff = gate.Backoff{First: time.Second, Most: 8 * time.Second, Forget: 30 * time.Second}
-	parkedBackoff  = gate.Backoff{First: time.Minute, Most: 15 * time.Minute, Forget: time.Hour}
-
-	// An overload or a hang-up is not the key's fault, and one or two mean
-	// nothing. A run of them means that its provider is best left alone.
-	shakyBackoff = gate.Backoff{Grace: 2, First: time.Second, Most: 15 * time.Second, Forget: 30 * time.Second}
-)
-
 const (
-	// A key that is not parked gets no probes, so no provider may rest it for longer.
-	longestUnprobed = time.Minute
 	// The most models per account whose limits the tick looks after.
 	trackedModels = 16
 	// On a quiet account, closing the rate's window is left to the tick.
 	rateSample = 20
 )
 
-// blamed reports whether a result counts against the key's breaker.
-func blamed(r Result) bool {
-	switch r.Kind {
-	case outcome.KeyRejected, outcome.Provider, outcome.Network:
-		return true
-	case outcome.Timeout:
-		return r.Latency == 0 // after content, it only means that the answer was long
-	default:
-		return false
-	}
-}
-
 // judge applies a result to the control state of the key, the model and the
 // account. A plain success on a healthy key writes nothing. Store errors are not
 // handled here: the change then holds in this process, and the store policy has logged it.
 func (t *Ticket) judge(ctx context.Context, r Result, now gate.Time) {
-	if (r.Kind == outcome.Unfunded || r.Kind == outcome.Exhausted) && t.unproven(ctx) {
+	if r.Blame == outcome.Park && r.Scope == outcome.ScopeAccount && t.neverServed(ctx) {
+		r.Scope = outcome.ScopeModel
+	}
+	switch {
+	case r.Blame == outcome.NoBlame:
+		return
+	case r.Blame == outcome.Clear:
+		t.convict(ctx, now)
+		t.clear(ctx, now)
+	case !r.Unproven || t.probe || t.standsOut(ctx, r, now):
+		t.pool.blame(ctx, t.layout, fault{Result: r, key: t.key, model: t.model.name, began: t.began, probe: t.probe}, now)
+	}
+	if t.model.gate != "" {
+		t.judgeModel(ctx, r, now)
+	}
+}
+
+// clear records that the key has answered.
+func (t *Ticket) clear(ctx context.Context, now gate.Time) {
+	t.relent(ctx, now)
+	if c := &t.pool.gates.View(t.key.slots.first()).Control; !c.OnTrial() && len(c.Breaker.Failures) == 0 {
 		return
 	}
-	g, id := t.pool.gates, t.key.slots.first()
-	before := &g.View(id).Control
-	if r.Kind != outcome.OK || before.OnTrial() || before.Cooldown.Strikes > 0 || len(before.Breaker.Failures) > 0 {
-		_ = g.Change(ctx, id, func(s *gate.State) gate.Control { return t.judgeKey(s.Control, r, now) })
-		t.announce(before, &g.View(id).Control, r)
+	before, after := t.pool.changeKey(ctx, t.key, func(c gate.Control) gate.Control {
+		c.Breaker = c.Breaker.Succeed(t.layout.breakerPolicy(), t.probe, now)
+		c.Cooldown = c.Cooldown.Relent(t.probe, t.began)
+		return c
+	})
+	if before.OnTrial() && !after.OnTrial() {
+		t.pool.log.Info("key back in use", "key", t.key.ID)
 	}
-	if t.model.gate == "" {
-		return
+}
+
+// relent has the next cooldown of the key, or of the model, start from the shortest again.
+func (t *Ticket) relent(ctx context.Context, now gate.Time) {
+	for _, id := range [...]gate.ID{t.key.slots.first(), t.model.gate} {
+		if c := &t.pool.gates.View(id).Control; c.Cooldown.Strikes == 0 && c.ByModel.On(t.model.name).Strikes == 0 {
+			continue
+		}
+		_ = t.pool.gates.Change(ctx, id, func(s *gate.State) gate.Control {
+			c := s.Control
+			c.Cooldown = c.Cooldown.Relent(false, t.began)
+			// A model is not put on trial, so any answer counts as its probe.
+			c.ByModel = c.ByModel.With(t.model.name, c.ByModel.On(t.model.name).Relent(true, t.began), now)
+			return c
+		})
 	}
+}
+
+// judgeModel applies a result to the model on the key's whole account.
+func (t *Ticket) judgeModel(ctx context.Context, r Result, now gate.Time) {
+	g := t.pool.gates
 	if r.Kind == outcome.RateLimited && t.layout.cfg.Concurrency.Enabled {
 		t.recount(ctx, now)
 	}
 	if r.Kind == outcome.RateLimited || r.Kind == outcome.Overloaded {
-		_ = g.Change(ctx, t.model.gate, func(s *gate.State) gate.Control { return t.judgeModel(s.Control, r, now) })
-	}
-	if r.Kind == outcome.OK {
-		t.relent(ctx, t.model.gate)
+		_ = g.Change(ctx, t.model.gate, func(s *gate.State) gate.Control { return t.slowModel(s.Control, r, now) })
 	}
 	// A window that was cut just after a tick returned would otherwise wait most
 	// of a minute for the next. This writes only when a step is due.
@@ -97,56 +109,20 @@ func (t *Ticket) countServed(ctx context.Context) {
 	}
 }
 
-// relent has a gate's next cooldown start from the shortest again.
-func (t *Ticket) relent(ctx context.Context, id gate.ID) {
-	if t.pool.gates.View(id).Control.Cooldown.Strikes == 0 {
-		return
-	}
-	_ = t.pool.gates.Change(ctx, id, func(s *gate.State) gate.Control {
-		c := s.Control
-		c.Cooldown = c.Cooldown.Relent(false, t.began)
-		return c
-	})
-}
-
-// unproven reports whether the account is known to work, but not on this model.
+// neverServed reports whether the account is known to work, but not on this model.
 // Providers also say "no balance" of a model that is outside the plan. Callers
 // choose the model, and must not be able to park a key by naming such a one.
-func (t *Ticket) unproven(ctx context.Context) bool {
+func (t *Ticket) neverServed(ctx context.Context) bool {
+	if t.model.gate == "" {
+		return false
+	}
 	g, acct := t.pool.gates, t.key.account
-	_ = g.Refresh(ctx, g.Stale(watchInterval, acct.gate)) // else the last view serves
+	_ = g.Refresh(ctx, g.Stale(watchInterval, acct.gate, t.model.gate)) // else the last view serves
 	known := g.View(acct.gate).Control.Models
-	return len(known) > 0 && !slices.Contains(known, t.model.name)
+	return len(known) > 0 && !slices.Contains(known, t.model.name) && !g.View(t.model.gate).Control.Served
 }
 
-func (t *Ticket) judgeKey(c gate.Control, r Result, now gate.Time) gate.Control {
-	policy := t.layout.breakerPolicy()
-	strike := gate.Strike{Cause: string(r.Kind), Began: t.began, Asked: r.RetryAfter}
-	if r.Kind != outcome.Exhausted && r.Kind != outcome.Unfunded {
-		strike.Asked = min(strike.Asked, longestUnprobed)
-	}
-	switch r.Kind {
-	case outcome.OK:
-		c.Breaker = c.Breaker.Succeed(policy, t.probe, now)
-		c.Cooldown = c.Cooldown.Relent(t.probe, t.began)
-	case outcome.RateLimited:
-		c.Cooldown = c.Cooldown.Cool(limitedBackoff, strike, now)
-	case outcome.Exhausted, outcome.Unfunded:
-		c.Cooldown = c.Cooldown.Park(parkedBackoff, strike, now)
-	case outcome.Overloaded, outcome.Hangup:
-		c.Cooldown = c.Cooldown.Cool(shakyBackoff, strike, now)
-	default:
-		if blamed(r) {
-			c.Breaker = c.Breaker.Fail(policy, t.probe, now)
-		}
-		if blamed(r) && r.RetryAfter > 0 {
-			c.Cooldown = c.Cooldown.Cool(shakyBackoff, strike, now)
-		}
-	}
-	return c
-}
-
-func (t *Ticket) judgeModel(c gate.Control, r Result, now gate.Time) gate.Control {
+func (t *Ticket) slowModel(c gate.Control, r Result, now gate.Time) gate.Control {
 	cfg := t.layout.cfg
 	strike := gate.Strike{Cause: string(r.Kind), Began: t.began}
 	if r.Kind == outcome.RateLimited {
@@ -165,23 +141,28 @@ func (t *Ticket) judgeModel(c gate.Control, r Result, now gate.Time) gate.Contro
 	return c
 }
 
-// track lists the model on its account's gate, which is how the tick finds it.
-// When the list is full, only a model that was limited displaces another.
+// track lists the model on its account's gate, which is how the tick finds it. When
+// the list is full, only a model that was limited displaces another. A model that is
+// not listed notes on its own gate that it has been served.
 func (t *Ticket) track(ctx context.Context, limited bool) {
-	acct, name := t.key.account, t.model.name
-	listed := func(models []string) bool {
-		return slices.Contains(models, name) || len(models) >= trackedModels && !limited
-	}
-	if listed(t.pool.gates.View(acct.gate).Control.Models) {
+	g, acct, name := t.pool.gates, t.key.account, t.model.name
+	if slices.Contains(g.View(acct.gate).Control.Models, name) {
 		return
 	}
-	_ = t.pool.gates.Change(ctx, acct.gate, func(s *gate.State) gate.Control {
+	_ = g.Change(ctx, acct.gate, func(s *gate.State) gate.Control {
 		c := s.Control
-		if !listed(c.Models) {
+		if !slices.Contains(c.Models, name) && (limited || len(c.Models) < trackedModels) {
 			c.Models = append(slices.Clone(c.Models[max(0, len(c.Models)-trackedModels+1):]), name)
 		}
 		return c
 	})
+	if !slices.Contains(g.View(acct.gate).Control.Models, name) {
+		_ = g.Change(ctx, t.model.gate, func(s *gate.State) gate.Control {
+			c := s.Control
+			c.Served = true
+			return c
+		})
+	}
 }
 
 func (t *Ticket) adjustRate(ctx context.Context, r Result, now gate.Time) {
@@ -202,19 +183,4 @@ func (p *Pool) adjustRate(ctx context.Context, l *layout, acct *account, now gat
 		c.Rate = c.Rate.Adjust(l.ratePolicy(), s.Admitted, s.Limited, now)
 		return c
 	})
-}
-
-// announce logs a key's going out of use and coming back.
-func (t *Ticket) announce(before, after *gate.Control, r Result) {
-	log, id := t.pool.log, t.key.ID
-	switch {
-	case after.Cooldown.Parked && !before.Cooldown.Parked && r.Kind == outcome.Unfunded:
-		log.Error("key parked: its account has no balance or no plan", "key", id, "code", r.Code)
-	case after.Cooldown.Parked && !before.Cooldown.Parked:
-		log.Warn("key parked: its quota is used up", "key", id, "code", r.Code, "resets_in", r.RetryAfter.Round(time.Second))
-	case after.Breaker.OpenUntil != 0 && before.Breaker.OpenUntil == 0:
-		log.Warn("breaker opened", "key", id, "outcome", r.Kind, "status", r.Status)
-	case before.OnTrial() && !after.OnTrial():
-		log.Info("key back in use", "key", id)
-	}
 }

@@ -30,6 +30,7 @@ type layout struct {
 	perShard  int
 	providers map[string]*provider
 	keys      []*key
+	byID      map[string]*key
 	accounts  []*account
 	total     total
 	queue     slots
@@ -61,7 +62,7 @@ type account struct {
 }
 
 func newLayout(cfg *config.Config, shared bool) *layout {
-	l := &layout{cfg: cfg, perShard: memoryShard, providers: map[string]*provider{}}
+	l := &layout{cfg: cfg, perShard: memoryShard, providers: map[string]*provider{}, byID: map[string]*key{}}
 	if shared {
 		l.perShard = tableShard
 	}
@@ -81,7 +82,7 @@ func newLayout(cfg *config.Config, shared bool) *layout {
 				l.accounts = append(l.accounts, k.account)
 			}
 			k.account.add(k, p)
-			pooled.keys = append(pooled.keys, k)
+			pooled.keys, l.byID[k.ID] = append(pooled.keys, k), k
 		}
 		l.providers[p.Name] = pooled
 		l.keys = append(l.keys, pooled.keys...)
@@ -112,6 +113,7 @@ func (k *key) claim(tokens int64, free bool) gate.Claim {
 	if free {
 		return gate.Claim{Gate: k.slots.first()}
 	}
+	tokens = min(tokens, int64(k.TPM)) // a mere estimate must not put the bucket in debt
 	return gate.Claim{Gate: k.slots.first(), Requests: gate.PerMinute(1, k.RPM), Tokens: gate.PerMinute(tokens, k.TPM)}
 }
 

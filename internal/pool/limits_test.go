@@ -84,12 +84,38 @@ func TestTokenEstimatesAreSettledWithRealUsage(t *testing.T) {
 		large := func(w *pool.Want) { w.Tokens, w.Patience = 800, 0 }
 		ticket := r.acquire(large)
 		r.refused(pool.RateLimited, large)
-		ticket.Finish(t.Context(), pool.Result{Outcome: fine.Outcome, Tokens: 100})
-		r.attempt(pool.Result{Outcome: fine.Outcome, Tokens: 1900}, large)
+		ticket.Finish(t.Context(), pool.Result{Outcome: fine.Outcome, Verdict: fine.Verdict, Tokens: 100})
+		r.attempt(pool.Result{Outcome: fine.Outcome, Verdict: fine.Verdict, Tokens: 1900}, large)
 		if wait := r.refused(pool.RateLimited, large); wait.Round(time.Second) != 108*time.Second {
 			t.Errorf("told to wait %v", wait)
 		}
 	})
+}
+
+func TestARequestWaitsForTokensThatAreOnlyReserved(t *testing.T) {
+	inBothHomes(t, func(t *testing.T, r *rig) {
+		r.provide("p", 1, config.Key{TPM: 1000})
+		huge := r.acquire(func(w *pool.Want) { w.Tokens = 1_000_000 })
+		whole := func(w *pool.Want) { w.Tokens = 900 }
+		if wait := r.refused(pool.RateLimited, whole, impatient); wait > time.Minute {
+			t.Errorf("told to wait %v", wait)
+		}
+		time.AfterFunc(2*time.Second, func() { huge.Finish(t.Context(), pool.Result{Tokens: 10}) })
+		r.takes(2*time.Second, func() { r.acquire(whole) })
+	})
+}
+
+func TestGuestsLeaveAQuarterOfTheTotalToThePoolsCallers(t *testing.T) {
+	for total, want := range map[int]int{1: 1, 2: 1, 4: 3, 200: 150} {
+		inBothHomes(t, func(t *testing.T, r *rig) {
+			r.cfg.Pool.MaxConcurrent = total
+			r.provide("p", 1, config.Key{})
+			guests := r.fill(func(w *pool.Want) { w.Guest, w.Targets[0].Own = true, true })
+			if others := r.fill(); guests > want || guests < want-want/30 || guests+others != total {
+				t.Errorf("of %d, guests got %d and others %d", total, guests, others)
+			}
+		})
+	}
 }
 
 func TestQueueIsBoundedAndTimesOut(t *testing.T) {
@@ -232,7 +258,7 @@ func TestSmallRequestsCannotStarveALargeOneOfTokens(t *testing.T) {
 	inBothHomes(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{TPM: 60_000})
 		sized := func(tokens int64) func(*pool.Want) { return func(w *pool.Want) { w.Tokens = tokens } }
-		r.attempt(pool.Result{Outcome: fine.Outcome, Tokens: 30_000}, sized(30_000))
+		r.attempt(pool.Result{Outcome: fine.Outcome, Verdict: fine.Verdict, Tokens: 30_000}, sized(30_000))
 		var wg sync.WaitGroup
 		wg.Go(func() { r.takes(5*time.Second, func() { r.acquire(sized(35_000)) }) })
 		for range 8 {
@@ -246,7 +272,7 @@ func TestSmallRequestsCannotStarveALargeOneOfTokens(t *testing.T) {
 func TestARequestThatCannotOutwaitALargerOneIsToldSoAtOnce(t *testing.T) {
 	inBothHomes(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{TPM: 60_000})
-		r.acquire(func(w *pool.Want) { w.Tokens = 60_000 })
+		r.attempt(pool.Result{Tokens: 60_000}, func(w *pool.Want) { w.Tokens = 60_000 })
 		var wg sync.WaitGroup
 		wg.Go(func() { r.acquire(func(w *pool.Want) { w.Tokens = 25_000 }) })
 		time.Sleep(time.Second)
@@ -302,10 +328,10 @@ func TestCallersOwnCredentialsAreBoundByTheTotalAlone(t *testing.T) {
 	})
 }
 
-func TestStickyRequestsWaitForTheirKeyAndFreeOnesForNoRate(t *testing.T) {
+func TestBoundRequestsWaitForTheirKeyAndFreeOnesForNoRate(t *testing.T) {
 	inBothHomes(t, func(t *testing.T, r *rig) {
 		r.provide("p", 3, config.Key{MaxConcurrent: 1, RPM: 1})
-		sticky := func(w *pool.Want) { w.Sticky, w.Free = true, true }
+		sticky := func(w *pool.Want) { w.Bound, w.Free = &pool.Binding{}, true }
 		first := r.acquire(sticky)
 		r.refused(pool.QueueTimeout, sticky, impatient)
 		first.Finish(t.Context(), fine)

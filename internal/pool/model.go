@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"slices"
 	"time"
 
 	"sluice/internal/config"
@@ -102,12 +103,18 @@ func (p *Pool) modelLoad(l *layout, provider, name string, before gate.Lease) Mo
 		if now.Sub(control.Penalty.Struck) < recentLimits {
 			sum.RecentLimits += control.Penalty.Strikes
 		}
-		if accounts++; max(control.Penalty.Until, control.ShutUntil()) > now {
+		if accounts++; max(control.Penalty.Until, control.ShutUntil()) > now || p.coolingOnEveryKey(m, now) {
 			cooling++
 		}
 	}
 	sum.Cooling = accounts > 0 && cooling == accounts
 	return sum
+}
+
+func (p *Pool) coolingOnEveryKey(m model, now gate.Time) bool {
+	return !slices.ContainsFunc(m.account.keys, func(k *key) bool {
+		return p.gates.View(k.slots.first()).Control.ByModel.On(m.name).Until <= now
+	})
 }
 
 func (a *account) serves(provider string) bool {

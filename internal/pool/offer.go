@@ -1,7 +1,6 @@
 package pool
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -21,6 +20,9 @@ type offer struct {
 	// a key that is in good health.
 	soonest, soonestHealthy gate.Time
 
+	hope gate.Time // see blocked
+	open *key
+
 	// What to tell a caller that will not wait so long. A parked key is probed
 	// well before it is expected back.
 	expected gate.Time
@@ -32,26 +34,22 @@ type offer struct {
 // accountOffer is the part of an offer that an account's keys share.
 type accountOffer struct {
 	account       *account
-	model         string
+	model         string // as the target names it
+	name          string // as gates do
 	room, keyRoom int
 	readyAt       gate.Time
 	cooling       bool
 	windowFull    bool
 }
 
-// offer surveys a target's keys, leaving out those that skip names. It asks them
+// offer surveys a target's keys, as far as they are eligible. It asks them
 // for the tokens of the largest waiter ahead, if that is more: a trickle of small
 // requests could otherwise keep a bucket from ever filling for a large one.
-func (a *admission) offer(t Target, ahead line, skip func(*key, Target) bool, now gate.Time) offer {
-	o := offer{tokens: max(a.Tokens, ahead.largest), soonest: never, soonestHealthy: never, expected: never}
+func (a *admission) offer(t Target, ahead line, eligible keyFilter, now gate.Time) offer {
+	o := offer{tokens: max(a.Tokens, ahead.largest), soonest: never, soonestHealthy: never, hope: never, expected: never}
 	var accounts []accountOffer
-	left := func(k *key) bool { return slices.Contains(a.Disabled, k.ID) || skip(k, t) }
-	keys := a.layout.providers[t.Provider.Name].keys
-	if a.Sticky {
-		keys = a.anchor(slices.DeleteFunc(slices.Clone(keys), left), now)
-	}
-	for _, k := range keys {
-		if left(k) {
+	for _, k := range a.layout.providers[t.Provider.Name].keys {
+		if !eligible(k, t) {
 			continue
 		}
 		model := t.modelOn(k)
@@ -71,33 +69,35 @@ func (a *admission) offer(t Target, ahead line, skip func(*key, Target) bool, no
 	return o
 }
 
-// anchor narrows keys to the one that every process would take. A busy or cooling
-// key stays the anchor, and only a broken one gives way.
-func (a *admission) anchor(keys []*key, now gate.Time) []*key {
-	keys = narrow(keys, func(k *key) bool {
-		control := &a.gates.View(k.slots.first()).Control
-		return !control.OnTrial() || control.ShutUntil() <= now
-	})
-	slices.SortFunc(keys, func(x, y *key) int { return cmp.Compare(x.hash, y.hash) })
-	return keys[:min(len(keys), 1)]
-}
-
 // survey notes in o when k could be ready, and returns the room that it has now.
 func (a *admission) survey(o *offer, k *key, ao *accountOffer, now gate.Time) int {
 	view, claim := a.gates.View(k.slots.first()), k.claim(o.tokens, a.Free)
 	control := &view.Control
-	readyAt := max(view.ReadyAt(claim), ao.readyAt)
+	cooldown := longerCooldown(control, ao.name)
+	rested := max(cooldown.Until, ao.readyAt, view.Requests.ReadyAt(claim.Requests))
+	readyAt := max(rested, view.ReadyAt(claim))
 
 	o.soonest = min(o.soonest, readyAt)
-	if control.ShutUntil() <= now && !control.OnTrial() && !ao.cooling {
+	switch {
+	case control.Breaker.OpenUntil > now:
+		if rested <= now {
+			o.open = a.openLongest(o.open, k)
+		}
+	case view.InFlight(now) > 0: // what they reserved may well come back
+		o.hope = min(o.hope, rested)
+	default:
+		o.hope = min(o.hope, readyAt)
+	}
+	if cooldown.Until <= now && !control.OnTrial() && !ao.cooling {
 		o.soonestHealthy = min(o.soonestHealthy, readyAt)
 	}
-	if expected := max(readyAt, control.Cooldown.Resets); expected < o.expected {
-		cause := outcome.Kind(control.Cooldown.Cause)
+	if expected := max(readyAt, cooldown.Resets); expected < o.expected {
+		cause := outcome.Kind(cooldown.Cause)
 		faulty := control.Breaker.OpenUntil > now ||
-			control.Cooldown.Until > now && cause != outcome.RateLimited && cause != outcome.Exhausted
+			cooldown.Until > now && cause != outcome.RateLimited && cause != outcome.Exhausted
 		o.expected, o.limited = expected, !faulty
 	}
+	o.modelBound = o.modelBound || cooldown.Until > max(now, control.Cooldown.Until)
 
 	room := k.slots.free(a.gates, now)
 	switch {
@@ -115,6 +115,7 @@ func (a *admission) accountOffer(acct *account, modelName string, now gate.Time)
 	ao := accountOffer{account: acct, model: modelName, room: plenty}
 	if modelName != "" {
 		m := a.layout.model(acct, modelName)
+		ao.name = m.name
 		ao.room = a.window(a.layout, m, now).free(a.gates, now)
 		ao.readyAt = a.gates.View(m.gate).Control.ShutUntil()
 		ao.windowFull, ao.cooling = ao.room == 0, ao.readyAt > now
@@ -128,23 +129,10 @@ func (a *admission) accountOffer(acct *account, modelName string, now gate.Time)
 	return ao
 }
 
-// barred reports whether trying k again could only end the same way.
-func (a *admission) barred(k *key, t Target) bool {
-	return slices.ContainsFunc(a.Tried, func(tried Tried) bool {
-		return tried.KeyID == k.ID &&
-			(tried.Outcome == outcome.KeyRejected || tried.Outcome == outcome.NotEntitled && tried.Model == t.modelOn(k))
-	})
-}
-
-// tried reports whether k has failed this request.
-func (a *admission) tried(k *key, _ Target) bool { return a.lastTried(k.ID) >= 0 }
-
-// lastTried returns the index of the request's latest attempt on a key, or -1.
-func (a *admission) lastTried(keyID string) int {
-	for i, tried := range slices.Backward(a.Tried) {
-		if tried.KeyID == keyID {
-			return i
-		}
+// longerCooldown returns a key's own cooldown or the one on a model, whichever ends later.
+func longerCooldown(c *gate.Control, model string) gate.Cooldown {
+	if on := c.ByModel.On(model); on.Until > c.Cooldown.Until {
+		return on
 	}
-	return -1
+	return c.Cooldown
 }

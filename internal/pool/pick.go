@@ -23,16 +23,15 @@ func (a *admission) pick(t Target, ready []*key, now gate.Time) *key {
 		ready = narrow(ready, func(k *key) bool { return a.lastTried(k.ID) == longestAgo })
 	}
 	ready = narrow(ready, func(k *key) bool { return view(k).Health.Headroom(now) > nearlyDry })
+	ready = narrow(ready, func(k *key) bool { return !a.ailing(k, now) })
 	if len(ready) == 1 {
 		return ready[0]
 	}
 	if i := slices.IndexFunc(ready, func(k *key) bool { return k.ID == a.Prefer }); i >= 0 {
 		return ready[i]
 	}
-	// A key that is due a probe has a poor score and would seldom be drawn, so it
-	// goes first. A retry has fewer attempts left to gamble with.
-	gamble := len(a.Tried) == 0
-	ready = narrow(ready, func(k *key) bool { return view(k).Control.OnTrial() == gamble })
+	// A key that is due a probe has a poor score and would seldom be drawn, so it goes first.
+	ready = narrow(ready, func(k *key) bool { return view(k).Control.OnTrial() })
 
 	pooled := a.layout.providers[t.Provider.Name]
 	switch {
@@ -55,6 +54,10 @@ func (a *admission) pick(t Target, ready []*key, now gate.Time) *key {
 		}
 	}
 	return chosen
+}
+
+func (a *admission) ailing(k *key, now gate.Time) bool {
+	return a.gates.View(k.slots.first()).Health.Ailing(now)
 }
 
 // narrow keeps the wanted keys, unless that would leave none.

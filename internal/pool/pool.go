@@ -16,7 +16,6 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/fleet"
 	"sluice/internal/gate"
-	"sluice/internal/outcome"
 )
 
 // Pool is safe for concurrent use.
@@ -48,9 +47,19 @@ func (t Target) modelOn(k *key) string {
 
 // Tried is an earlier attempt of the same request.
 type Tried struct {
-	KeyID   string
-	Model   string
-	Outcome outcome.Kind
+	KeyID string // empty for a caller's own credential
+	Model string
+	Began time.Time
+	Result
+}
+
+// Binding ties a request to the key that can see what it names at the provider.
+type Binding struct {
+	// KeyID is that key. Where it is not known, every process takes the same one,
+	// for as long as that works.
+	KeyID string
+	// Account admits the other keys that the configuration puts in its account.
+	Account bool
 }
 
 // Want is what a request needs from the pool.
@@ -61,8 +70,9 @@ type Want struct {
 	Tokens   int64    // an estimate, for keys with a token limit
 	Free     bool     // the provider counts it against no request rate
 
-	// Sticky has every such request wait for the same key, for as long as that works.
-	Sticky bool
+	Caller string   // whose share of the queue it takes
+	Guest  bool     // the caller has no key of the gateway's, so anyone could be it
+	Bound  *Binding // nil if any key will do
 
 	// Prefer names the key that holds the conversation's prompt cache. Failing
 	// that, a non-zero Spread picks the same key in every process.
@@ -106,10 +116,13 @@ func (r *Refusal) Error() string { return "the pool refused the request: " + str
 // Acquire admits a request, waiting in the queue if it must. Its error is a
 // *Refusal, the context's, or that of a store that may not be bypassed.
 func (p *Pool) Acquire(ctx context.Context, w Want) (*Ticket, error) {
-	a := admission{Pool: p, Want: w, layout: p.layout(w.Config), began: p.gates.Now()}
+	a := p.admission(w)
 	defer a.leaveQueue(ctx)
 	for {
 		ticket, blocked, err := a.try(ctx)
+		if ticket != nil {
+			a.takeTurn(ctx)
+		}
 		if ticket != nil || err != nil {
 			return ticket, err
 		}
@@ -125,20 +138,6 @@ func (p *Pool) Acquire(ctx context.Context, w Want) (*Ticket, error) {
 			return nil, err
 		}
 	}
-}
-
-// ReadyIn returns how long it will be until some key could take a request like
-// w, by this process's view. It is 0 if one is ready, merely busy, or never will be.
-func (p *Pool) ReadyIn(w Want) time.Duration {
-	if w.Tried = nil; len(w.Targets) == 0 {
-		return 0
-	}
-	now := p.gates.Now()
-	a := admission{Pool: p, Want: w, layout: p.layout(w.Config), impatient: true}
-	if _, b := a.choose(now); b != nil && b.expected != never {
-		return max(0, b.expected.Sub(now))
-	}
-	return 0
 }
 
 // layout returns cfg's gates, which are worked out once for each configuration.

@@ -49,38 +49,11 @@ func (w *waiter) passedOver(now gate.Time) bool {
 	return w != nil && w.yieldingSince != 0 && now.Sub(w.yieldingSince) > overdue
 }
 
-// line is some of the waiters.
-type line struct {
-	n       int
-	largest int64 // tokens
-}
-
-// ahead returns the waiters that have a better right to a target: the earlier
-// arrivals in its lanes.
-func (a *admission) ahead(t Target, now gate.Time) (ahead line) {
-	var place waiterID
-	var keysLane, modelLane string
-	for _, shard := range a.layout.queue.shards {
-		for _, l := range a.gates.View(shard).Leases {
-			if place == "" { // the queue is mostly empty, so this is put off
-				place, keysLane, modelLane = endOfLine(a.Arrived), a.lane(t, false), a.lane(t, true)
-				if a.waiter != nil {
-					place = a.waiter.id
-				}
-			}
-			if id := waiterID(l.ID); l.Expires > now && id < place && (id.lane() == keysLane || id.lane() == modelLane) {
-				ahead = line{ahead.n + 1, max(ahead.largest, id.tokens())}
-			}
-		}
-	}
-	return ahead
-}
-
 // wait returns nil when it is time to try again, and otherwise why not to.
 func (a *admission) wait(ctx context.Context, b *blocked) error {
 	now := a.gates.Now()
 	deadline := a.began.Add(a.Patience)
-	hopeless := b.soonest > max(now, deadline)
+	hopeless := b.hope > max(now, deadline)
 	lookedTwice := a.lookingAgain
 	a.lookingAgain = false
 	switch {
@@ -90,10 +63,14 @@ func (a *admission) wait(ctx context.Context, b *blocked) error {
 		// A larger waiter that has just taken its tokens would seem to need them again.
 		a.lookingAgain = true
 		return sleep(ctx, leaving, nil)
-	case hopeless:
+	case hopeless && b.open != nil:
+		return a.trickle(ctx, b.open, now)
+	case hopeless || now >= deadline && b.soonest > now:
 		return b.refusal(now)
 	case now >= deadline:
 		return &Refusal{Reason: QueueTimeout, RetryAfter: a.retryAfter()}
+	case a.waiter != nil && a.crowdedOut(now):
+		return &Refusal{Reason: QueueFull, RetryAfter: a.retryAfter()}
 	case a.waiter != nil:
 		return a.pause(ctx, b, now)
 	}
@@ -154,20 +131,26 @@ func (a *admission) retryAfter() time.Duration {
 
 func (a *admission) join(ctx context.Context, lane string) error {
 	queue, ttl := a.layout.queue, a.Config.Store.LeaseTTL
-	w := &waiter{id: newWaiterID(a.Arrived, lane, a.Tokens, a.gates.NewLease()), wake: make(chan struct{}, 1)}
+	w := &waiter{id: newWaiterID(a.Arrived, lane, a.Tokens, a.gates.NewLease()+a.tag), wake: make(chan struct{}, 1)}
 	for range len(queue.shards) + claimLimit {
 		now := a.gates.Now()
-		if queue.limit == 0 || queue.free(a.gates, now) == 0 {
+		full := queue.free(a.gates, now) == 0
+		if queue.limit == 0 || full && a.crowdedOut(now) {
 			break
 		}
 		claim := queue.claim(queue.firstOrAnyFree(a.gates, now), gate.Lease{ID: string(w.id), Expires: now.Add(ttl)})
+		if full { // until the caller with the most waiters finds its last one crowded out
+			claim.Slots += queueShard
+		}
 		hold, err := a.gates.Take(ctx, []gate.Claim{claim}, nil)
 		if err != nil {
 			return err
 		}
 		if hold != nil {
 			w.hold, w.renewAt, a.waiter = hold, now.Add(ttl/3), w
-			a.waiters.add(w)
+			if a.waiters.add(w); full {
+				a.waiters.wakeLast()
+			}
 			return nil
 		}
 	}

@@ -53,7 +53,7 @@ func (a *admission) refresh(ctx context.Context) error {
 		ids = slices.Concat(stalest(ids), stalest(a.gates.Stale(watchInterval, distinct(controls)...)))
 	}
 	ids = append(ids, a.gates.Stale(maxAge, a.layout.queue.shards...)...)
-	if a.layout.total.anyFull(a.gates, now) {
+	if a.total.anyFull(a.gates, now) {
 		ids = append(ids, a.gates.Stale(maxAge, a.layout.total.shards...)...)
 	}
 
@@ -83,7 +83,7 @@ func (a *admission) watched(t *Ticket, now gate.Time) []gate.ID {
 	var unused []gate.ID
 	for _, k := range a.layout.keys {
 		view := a.gates.View(k.slots.first())
-		if k != t.key && (view.Control.ShutUntil() > now || k.slots.free(a.gates, now) == 0) {
+		if k != t.key && (max(view.Control.ShutUntil(), view.Control.ByModel.On(t.model.name).Until) > now || k.slots.free(a.gates, now) == 0) {
 			unused = append(unused, k.slots.shards...)
 		}
 	}

@@ -209,6 +209,8 @@ func impatient(w *pool.Want) { w.Patience = 0 }
 // noModel has a request claim only its key, where there is no total.
 func noModel(w *pool.Want) { w.Targets[0].Model = "" }
 
+func other(w *pool.Want) { w.Targets[0].Model = "other" }
+
 func on(key string) func(*pool.Want) { return func(w *pool.Want) { w.Prefer = key } }
 
 // acquire admits a request on a new process.
@@ -222,9 +224,9 @@ func (r *rig) acquire(changes ...func(*pool.Want)) *pool.Ticket {
 }
 
 // fill admits requests until one is refused, and returns how many.
-func (r *rig) fill() (n int) {
+func (r *rig) fill(changes ...func(*pool.Want)) (n int) {
 	for ; ; n++ {
-		if _, err := r.process().Acquire(r.t.Context(), r.want(impatient)); err != nil {
+		if _, err := r.process().Acquire(r.t.Context(), r.want(append(changes, impatient)...)); err != nil {
 			return n
 		}
 	}
@@ -288,11 +290,15 @@ func (r *rig) renew(ticket *pool.Ticket) {
 }
 
 func ended(kind outcome.Kind) pool.Result {
-	return pool.Result{Outcome: outcome.Outcome{Kind: kind}, Latency: time.Second}
+	r := toldToWait(kind, 0)
+	r.Latency = time.Second
+	return r
 }
 
 func toldToWait(kind outcome.Kind, d time.Duration) pool.Result {
-	return pool.Result{Outcome: outcome.Outcome{Kind: kind, RetryAfter: d}}
+	o := outcome.New(kind, 0, "")
+	o.RetryAfter = d
+	return pool.Result{Outcome: o, Verdict: outcome.Decide(o, outcome.Generate)}
 }
 
 var fine = ended(outcome.OK)

@@ -24,6 +24,8 @@ type slots struct {
 	perShard int
 	limit    int // 0 means none
 
+	reserving bool // a quarter of each shard is kept for others
+
 	// After a cut, a shard may hold more than its share. While that overhang
 	// lasts, a free slot in another shard is not enough: the sum must fit too.
 	overhang bool
@@ -58,7 +60,13 @@ func (s slots) occupied() []gate.ID {
 }
 
 // share returns how many slots a shard has. Without a limit that is 0, which a claim takes for any number.
-func (s slots) share(shard int) int { return max(0, min(s.perShard, s.limit-shard*s.perShard)) }
+func (s slots) share(shard int) int {
+	share := max(0, min(s.perShard, s.limit-shard*s.perShard))
+	if s.reserving && share > 1 {
+		return share * 3 / 4
+	}
+	return share
+}
 
 func (s slots) inFlight(g *fleet.Gates, now gate.Time) int {
 	n := 0
@@ -72,7 +80,14 @@ func (s slots) free(g *fleet.Gates, now gate.Time) int {
 	if s.limit == 0 {
 		return plenty
 	}
-	return max(0, s.limit-s.inFlight(g, now))
+	if !s.reserving {
+		return max(0, s.limit-s.inFlight(g, now))
+	}
+	free := 0
+	for shard := range s.shards {
+		free += s.room(g, shard, now)
+	}
+	return free
 }
 
 // room returns how many slots of a shard seem free.

@@ -29,6 +29,7 @@ type KeyStatus struct {
 	Failures      int    // that count towards opening the breaker
 	CooldownUntil time.Time
 	CooldownCause string
+	CoolingModels []string // on which it rests, while it may serve others
 
 	InFlight      int
 	MaxConcurrent int

@@ -68,7 +68,6 @@ func (p *Pool) keyStatus(l *layout, k *key, all peers, now gate.Time) KeyStatus 
 	control, ratio := &view.Control, all.ratio(view.Health)
 	s := KeyStatus{
 		ID: k.ID, Provider: k.provider, Account: k.Account,
-		Usable:        control.ShutUntil() <= now,
 		Breaker:       control.Breaker.Phase(now),
 		Failures:      control.Breaker.Count(l.breakerPolicy(), now),
 		InFlight:      k.slots.inFlight(p.gates, now),
@@ -78,13 +77,31 @@ func (p *Pool) keyStatus(l *layout, k *key, all peers, now gate.Time) KeyStatus 
 		SuccessRate:   1 - float64(view.Health.Failures),
 		Slow:          l.slow(ratio),
 	}
-	if !s.Usable {
-		s.CooldownUntil, s.CooldownCause = control.ShutUntil().Wall(), control.Cooldown.Cause
-		if control.Breaker.OpenUntil > control.Cooldown.Until {
-			s.CooldownCause = "breaker_open"
-		}
+	until, cause := control.Cooldown.Until, control.Cooldown.Cause
+	if first, all := p.coolingModels(k, &s, now); all && first.Until > until {
+		until, cause = first.Until, first.Cause
+	}
+	if control.Breaker.OpenUntil > until {
+		until, cause = control.Breaker.OpenUntil, "breaker_open"
+	}
+	if s.Usable = until <= now; !s.Usable {
+		s.CooldownUntil, s.CooldownCause = until.Wall(), cause
 	}
 	return s
+}
+
+// coolingModels lists in s the models that a key rests on. It returns the cooldown that
+// ends first, and whether they are all that its account is known to serve.
+func (p *Pool) coolingModels(k *key, s *KeyStatus, now gate.Time) (first gate.Cooldown, all bool) {
+	for _, c := range p.gates.View(k.slots.first()).Control.ByModel {
+		if c.Until > now {
+			if s.CoolingModels = append(s.CoolingModels, c.Model); first.Until == 0 || c.Until < first.Until {
+				first = c.Cooldown
+			}
+		}
+	}
+	known := p.gates.View(k.account.gate).Control.Models
+	return first, !slices.ContainsFunc(known, func(model string) bool { return !slices.Contains(s.CoolingModels, model) })
 }
 
 func (p *Pool) accountStatus(l *layout, a *account, now gate.Time) (AccountStatus, []LimitStatus) {

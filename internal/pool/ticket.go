@@ -28,6 +28,9 @@ type Ticket struct {
 	model   model // zero if the attempt runs none
 	tokens  int64
 	free    bool
+	tag     string // of the caller
+	targets []Target
+	tried   []Tried
 	penalty gate.Backoff
 	lease   gate.Lease
 	began   gate.Time
@@ -43,8 +46,11 @@ type Ticket struct {
 // Result is how an attempt went.
 type Result struct {
 	outcome.Outcome
+	outcome.Verdict
 	Latency time.Duration // to the first content; 0 if there was none
-	Tokens  int64         // what it really used
+	Took    time.Duration
+	Tokens  int64 // what it really used
+	Last    bool  // no other attempt follows
 
 	// From the provider's rate-limit headers, if Refill is set.
 	Headroom float64
@@ -91,7 +97,7 @@ func (t *Ticket) admit(now gate.Time) {
 	}
 	t.Key = t.key.Key
 	claimed := t.hold.State(t.key.slots.first())
-	t.probe = claimed.Control.OnTrial() && claimed.Probe == t.lease.ID
+	t.probe = claimed.Control.OnTrial() && claimed.Probe == t.keyLease().ID
 	if t.model.gate != "" {
 		t.load = t.pool.load(t.layout, t.model, now)
 	}
@@ -110,21 +116,24 @@ func (t *Ticket) Renew(ctx context.Context) error {
 func (t *Ticket) lock()   { _ = t.busy.Acquire(context.Background(), 1) } // fails only with its context
 func (t *Ticket) unlock() { t.busy.Release(1) }
 
-// Answering tells that content has begun to come. That is proof enough to end a
-// trial or the doubling of a cooldown, which need not wait for a long stream.
+// Answering tells that content has begun to come. That is proof enough to end a trial
+// or the doubling of a cooldown, and to blame the keys that failed the same request.
+// None of those need wait for a long stream.
 func (t *Ticket) Answering(ctx context.Context) {
 	ctx = verdictContext(ctx)
 	t.lock()
 	defer t.unlock()
-	switch {
-	case t.hold == nil || t.key == nil:
-	case t.probe:
-		t.judge(ctx, Result{Outcome: outcome.Outcome{Kind: outcome.OK}}, t.pool.gates.Now())
+	if t.hold == nil || t.key == nil {
+		return
+	}
+	now := t.pool.gates.Now()
+	t.convict(ctx, now)
+	if t.probe {
+		t.clear(ctx, now)
 		t.probe = false
 		t.pool.waiters.wake()
-	default:
-		t.relent(ctx, t.key.slots.first())
-		t.relent(ctx, t.model.gate)
+	} else {
+		t.relent(ctx, now)
 	}
 }
 
@@ -139,6 +148,9 @@ func (t *Ticket) Finish(ctx context.Context, r Result) {
 	ctx = verdictContext(ctx)
 	t.end(func(hold *fleet.Hold) {
 		now := t.pool.gates.Now()
+		if r.Blame == outcome.NoBlame {
+			r.Outcome = outcome.Outcome{} // it says nothing of the account or the model either
+		}
 		if t.key != nil {
 			t.judge(ctx, r, now)
 		}
@@ -177,7 +189,7 @@ func (t *Ticket) settle(c gate.Claim, release *gate.Release, r Result, now gate.
 	case c.Gate == t.key.slots.first():
 		release.Tokens = gate.PerMinute(r.Tokens, t.key.TPM).Cost - c.Tokens.Cost
 		// Health is not worth a write of its own, unless something went wrong.
-		if c.Lease != "" || release.Tokens != 0 || r.Kind.Retryable() {
+		if c.Lease != "" || release.Tokens != 0 || r.Blame != outcome.NoBlame && r.Blame != outcome.Clear {
 			release.Health = new(t.health(r, now))
 		}
 	}
@@ -189,9 +201,13 @@ func (t *Ticket) health(r Result, now gate.Time) gate.Health {
 		h.Used, h.Refill = float32(1-r.Headroom), gate.At(r.Refill)
 	}
 	switch {
-	case r.Kind == outcome.OK && t.model.gate != "":
+	case r.Blame == outcome.NoBlame:
+	case r.Blame == outcome.Clear:
 		return h.Succeed(r.Latency)
-	case r.Kind.Retryable() && r.Kind != outcome.NotEntitled || blamed(r):
+	case r.Kind == outcome.Silent || r.Unproven && t.unchecked(r):
+		h.Streak++
+		return h.Fail(now)
+	case !r.Unproven || t.probe:
 		return h.Fail(now)
 	}
 	return h

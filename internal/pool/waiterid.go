@@ -1,11 +1,11 @@
 package pool
 
 import (
-	"fmt"
 	"strconv"
 	"strings"
 	"time"
 
+	"sluice/internal/fleet"
 	"sluice/internal/gate"
 )
 
@@ -17,6 +17,7 @@ import (
 //	lane      two characters for the provider, and two for the model if only that is held up
 //	tokens    the request's size, in units of 64
 //	unique    a lease id
+//	caller    its tag, which an earlier release leaves out
 type waiterID string
 
 const (
@@ -24,6 +25,7 @@ const (
 	laneSize    = 4
 	tokensSize  = 3
 	tokensUnit  = 64
+	tagSize     = 4
 
 	anyLane = "--" // half of a lane
 )
@@ -41,6 +43,13 @@ func endOfLine(arrived time.Time) waiterID {
 // laneOf returns the half of a lane that stands for a provider's or a model's name.
 func laneOf(name string) string { return base36(int64(hash(name)%(36*36)), laneSize/2) }
 
+// callerTag stands for a caller in the ids of leases. Two callers that draw the same
+// one, as about one pair in a million do, share their turns.
+func callerTag(caller string) string { return base36(int64(hash(caller)%(36*36*36*36)), tagSize) }
+
+// tagOf returns the caller's tag at the end of a key's lease.
+func tagOf(lease string) string { return lease[min(len(lease), fleet.LeaseSize):] }
+
 func (a *admission) lane(t Target, modelBound bool) string {
 	provider := a.layout.providers[t.Provider.Name].lane
 	if modelBound {
@@ -51,6 +60,7 @@ func (a *admission) lane(t Target, modelBound bool) string {
 
 func (id waiterID) arrival() gate.Time { return gate.At(time.UnixMilli(id.number(0, arrivalSize))) }
 func (id waiterID) lane() string       { return string(id[arrivalSize:][:laneSize]) }
+func (id waiterID) caller() string     { return tagOf(string(id[arrivalSize+laneSize+tokensSize:])) }
 func (id waiterID) tokens() int64      { return id.number(arrivalSize+laneSize, tokensSize) * tokensUnit }
 
 func (id waiterID) number(at, width int) int64 {
@@ -58,4 +68,7 @@ func (id waiterID) number(at, width int) int64 {
 	return n
 }
 
-func base36(n int64, width int) string { return fmt.Sprintf("%0*s", width, strconv.FormatInt(n, 36)) }
+func base36(n int64, width int) string {
+	digits := strconv.FormatInt(n, 36)
+	return strings.Repeat("0", max(0, width-len(digits))) + digits
+}

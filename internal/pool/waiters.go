@@ -10,38 +10,45 @@ import (
 // own requests frees a slot spares them the rest of a poll.
 type waiters struct {
 	mu    sync.Mutex
-	lanes map[string][]*waiter // each in the order of the line
+	lines map[string][]*waiter // one for each caller in each lane, in the order of arrival
 }
+
+func (w *waiter) line() string { return w.id.lane() + w.id.caller() }
 
 func (ws *waiters) add(w *waiter) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	if ws.lanes == nil {
-		ws.lanes = map[string][]*waiter{}
+	if ws.lines == nil {
+		ws.lines = map[string][]*waiter{}
 	}
-	line := ws.lanes[w.id.lane()]
+	line := ws.lines[w.line()]
 	i, _ := slices.BinarySearchFunc(line, w.id, func(w *waiter, id waiterID) int { return cmp.Compare(w.id, id) })
-	ws.lanes[w.id.lane()] = slices.Insert(line, i, w)
+	ws.lines[w.line()] = slices.Insert(line, i, w)
 }
 
 func (ws *waiters) remove(w *waiter) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	lane := w.id.lane()
-	ws.lanes[lane] = slices.DeleteFunc(ws.lanes[lane], func(other *waiter) bool { return other == w })
-	if len(ws.lanes[lane]) == 0 {
-		delete(ws.lanes, lane)
+	name := w.line()
+	ws.lines[name] = slices.DeleteFunc(ws.lines[name], func(other *waiter) bool { return other == w })
+	if len(ws.lines[name]) == 0 {
+		delete(ws.lines, name)
 	}
 }
 
-// wake rouses the head of each lane. If that one is admitted, it wakes the next
+// wake rouses the head of each line. If that one is admitted, it wakes the next
 // as it leaves.
-func (ws *waiters) wake() {
+func (ws *waiters) wake() { ws.rouse(func(line []*waiter) *waiter { return line[0] }) }
+
+// wakeLast rouses the end of each line, where one may have lost its place.
+func (ws *waiters) wakeLast() { ws.rouse(func(line []*waiter) *waiter { return line[len(line)-1] }) }
+
+func (ws *waiters) rouse(which func(line []*waiter) *waiter) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	for _, line := range ws.lanes {
+	for _, line := range ws.lines {
 		select {
-		case line[0].wake <- struct{}{}:
+		case which(line).wake <- struct{}{}:
 		default:
 		}
 	}

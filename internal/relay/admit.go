@@ -16,11 +16,7 @@ import (
 // record, that turned out to have changed.
 var errStale = errors.New("the gateway's settings kept changing")
 
-const (
-	admitRounds = 4
-	// A count can be made here if the pool is busy, so it does not wait long.
-	countPatience = 2 * time.Second
-)
+const admitRounds = 4
 
 // admit gets the request its first ticket.
 //
@@ -32,16 +28,14 @@ func (x *exchange) admit(ctx context.Context) (_ *pool.Ticket, failed *failure) 
 	ctx, end := xray.Start(ctx, "admission")
 	defer func() { end(failed.fault()) }()
 
-	x.place(ctx)
 	for round := 1; ; round++ {
 		ticket, err := x.admitOnce(ctx)
 		again := round < admitRounds
 		switch {
 		case again && (errors.Is(err, errStale) || x.keysReplaced(ctx, err)):
-			x.place(ctx)
 		case err != nil:
 			return nil, x.refused(ctx, err)
-		case again && x.misrouted(ticket):
+		case x.withdrawn(ctx, ticket) || again && x.misrouted(ticket):
 			ticket.Cancel(ctx)
 		default:
 			if reservation := x.reservation.Load(); reservation != nil {
@@ -51,6 +45,24 @@ func (x *exchange) admit(ctx context.Context) (_ *pool.Ticket, failed *failure) 
 			return ticket, nil
 		}
 	}
+}
+
+// withdrawn reports whether the operator disabled or removed a ticket's key while the
+// request waited. If so, the request goes on under the new policy.
+func (x *exchange) withdrawn(ctx context.Context, ticket *pool.Ticket) bool {
+	if ticket.Key == nil || ticket.Waited == 0 && len(x.tried) == 0 {
+		return false
+	}
+	if x.relay.Settings.Due() {
+		_ = x.relay.Settings.Refresh(storepolicy.Deferrable(ctx)) // else the last known ones serve
+		x.relay.Refresh(ctx, false)
+	}
+	current := x.relay.currentPolicy()
+	if current == x.policy || current.allows(ticket.Key.ID) {
+		return false
+	}
+	x.policy = current
+	return true
 }
 
 // noteBypass marks a request that goes on although the store failed with err.
@@ -80,15 +92,17 @@ func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err erro
 	acquiring, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	var unread, unverified error
+	verified := make(chan struct{})
 	abreast.Do(x.relay.Remote && (due || x.metered()),
 		func() {
-			if unread, unverified = x.verify(ctx, due, planned); unverified != nil {
+			defer close(verified)
+			if unread, unverified = x.verify(ctx, due); unverified != nil {
 				giveUp()
 			}
 		},
 		func() {
 			if planned {
-				ticket, err = x.acquire(acquiring, x.patience())
+				ticket, err = x.acquireBeside(acquiring, verified)
 			}
 		})
 	if unverified == nil {
@@ -101,12 +115,29 @@ func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err erro
 	return nil, x.adopt(ctx, unverified)
 }
 
+// acquireBeside gets a ticket while the request is being verified. It does not keep one
+// through a long wait for that: the store may be throttling this client alone.
+func (x *exchange) acquireBeside(ctx context.Context, verified <-chan struct{}) (*pool.Ticket, error) {
+	ticket, err := x.acquire(ctx, x.job.patience-x.record.QueueWait)
+	if err != nil || !x.relay.Remote {
+		return ticket, err
+	}
+	select {
+	case <-verified:
+		return ticket, nil
+	case <-time.After(x.cfg.Store.Timeout):
+		ticket.Cancel(ctx)
+		<-verified
+		return x.acquire(ctx, x.job.patience-x.record.QueueWait)
+	}
+}
+
 // verify checks the settings if they are due, and reserves the client's quota.
 // It may run beside acquire, so it changes nothing in x but the reservation.
 // If the request may go on by the last known settings, unread says why it has to.
-func (x *exchange) verify(ctx context.Context, settingsDue, planned bool) (unread, err error) {
+func (x *exchange) verify(ctx context.Context, settingsDue bool) (unread, err error) {
 	abreast.Do(x.relay.Remote && settingsDue,
-		func() { err = x.reserve(ctx, planned) },
+		func() { err = x.reserve(ctx) },
 		func() {
 			if settingsDue {
 				unread = x.relay.Settings.Refresh(ctx)
@@ -123,24 +154,24 @@ func (x *exchange) verify(ctx context.Context, settingsDue, planned bool) (unrea
 	return unread, nil
 }
 
-func (x *exchange) metered() bool { return x.caller.Client != nil && x.to.Kind == Generate }
+func (x *exchange) metered() bool { return x.caller.Client != nil && x.job.estimate != nil }
 
-func (x *exchange) reserve(ctx context.Context, planned bool) error {
-	if !x.metered() || x.reservation.Load() != nil {
+// unreserved reports whether the request has not passed its client's limits, as it must.
+func (x *exchange) unreserved() bool { return x.metered() && x.reservation.Load() == nil }
+
+func (x *exchange) reserve(ctx context.Context) error {
+	if !x.unreserved() {
 		return nil
 	}
-	if !planned { // there is nothing to reserve for, but a stale record may be the reason
+	estimate, known := x.job.estimate()
+	if !known { // there is nothing to reserve for, but a stale record may be the reason
 		client, err := x.relay.Tenants.AuthenticateFresh(ctx, x.caller.ClientKey.Reveal())
 		if err == nil && client.Rev != x.caller.Client.Rev {
 			return tenant.ErrChanged
 		}
 		return err
 	}
-	reservation, err := x.relay.Tenants.Reserve(ctx, x.caller.Client, tenant.Estimate{
-		InputTokens: x.request.RoughTokens(),
-		MaxTokens:   x.request.MaxTokens,
-		Model:       x.decision.Targets[0].Model,
-	})
+	reservation, err := x.relay.Tenants.Reserve(ctx, x.caller.Client, estimate)
 	x.reservation.Store(reservation)
 	return err
 }
@@ -164,15 +195,10 @@ func (x *exchange) adopt(ctx context.Context, err error) error {
 	return errStale
 }
 
-func (x *exchange) patience() time.Duration {
-	if x.to.Kind == Count {
-		return min(x.cfg.Pool.QueueTimeout, countPatience)
-	}
-	return x.cfg.Pool.QueueTimeout
-}
-
 func (x *exchange) acquire(ctx context.Context, patience time.Duration) (*pool.Ticket, error) {
-	ticket, err := x.relay.Pool.Acquire(ctx, x.want(patience))
+	want := x.want(patience)
+	x.byLoad = want.RoutedByLoad
+	ticket, err := x.relay.Pool.Acquire(ctx, want)
 	if refusal, ok := errors.AsType[*pool.Refusal](err); ok {
 		x.record.QueueWait += refusal.Waited
 	}

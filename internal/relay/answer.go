@@ -28,12 +28,12 @@ const (
 )
 
 var (
-	answered   = outcome.Outcome{Kind: outcome.OK, Status: http.StatusOK}
-	callerGone = outcome.Outcome{Kind: outcome.Canceled}
+	answered   = outcome.New(outcome.OK, http.StatusOK, "")
+	callerGone = outcome.New(outcome.Canceled, 0, "")
 )
 
 func malformed(format string, args ...any) outcome.Outcome {
-	return outcome.Outcome{Kind: outcome.Provider, Status: http.StatusBadGateway, Message: fmt.Sprintf(format, args...)}
+	return outcome.New(outcome.Provider, http.StatusBadGateway, fmt.Sprintf(format, args...))
 }
 
 // untranslatable judges an answer that the caller's format cannot hold, such as a
@@ -41,13 +41,15 @@ func malformed(format string, args ...any) outcome.Outcome {
 // can steer: so it is charged, and neither retried nor held against the key.
 func (r *result) untranslatable(err error) outcome.Outcome {
 	r.wasted = true
-	return malformed("its answer could not be translated: %v", err)
+	o := malformed("its answer could not be translated: %v", err)
+	o.Scope = outcome.ScopeRequest
+	return o
 }
 
 // relayStream passes events on as they arrive. It holds the opening ones until
 // the first content, so that a stream which fails before then is retried unseen.
 // It leaves the closing one in the reply, to go out once the request is settled.
-func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *result, hangUp func()) outcome.Outcome {
+func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *result) outcome.Outcome {
 	events := sse.NewReader(resp.Body)
 	defer events.Release()
 	r.watcher = r.target.Dialect.Watch()
@@ -55,10 +57,15 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 	out := &x.reply
 	out.begin(stream, http.StatusOK, x.responseHeader(r), newBuffer(0))
 
-	for {
+	for flowing := false; ; {
 		// A burst of events goes out in one write, and nothing waits for the next.
-		if r.firstContent > 0 && !events.Ready() && out.flush() != nil {
-			return callerGone
+		if r.firstContent > 0 && !events.Ready() {
+			if flowing {
+				x.extendLimit(time.Now(), r)
+			}
+			if flowing = false; out.flush() != nil {
+				return callerGone
+			}
 		}
 		ev, err := events.Next()
 		if err != nil {
@@ -69,6 +76,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 		}
 
 		step := r.watcher.Observe(ev)
+		flowing = flowing || step == dialect.Content
 		switch {
 		case step == dialect.Failure:
 			return outcome.OfFailure(ev.Data, time.Now())
@@ -80,7 +88,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 			return r.untranslatable(err)
 		}
 		if step == dialect.End {
-			patience := time.AfterFunc(closeGrace, hangUp)
+			patience := time.AfterFunc(closeGrace, r.hangUp)
 			_, _ = io.CopyN(io.Discard, resp.Body, maxErrorBody) // the answer is whole either way
 			patience.Stop()
 			break
@@ -101,7 +109,7 @@ func cutShort(err error) outcome.Outcome {
 	case errors.Is(err, sse.ErrTooLarge):
 		return malformed("%v", err)
 	case err == io.EOF: //nolint:errorlint // a wrapped EOF is a broken connection, not a clean end
-		return outcome.Outcome{Kind: outcome.Hangup, Status: http.StatusBadGateway, Message: "its stream ended before the answer did"}
+		return outcome.New(outcome.Hangup, http.StatusBadGateway, "its stream ended before the answer did")
 	default:
 		return outcome.OfError(err)
 	}
@@ -114,7 +122,7 @@ type renderer struct {
 }
 
 func (x *exchange) renderer(r *result) renderer {
-	if r.target.Dialect != x.to.Dialect {
+	if r.translated {
 		return renderer{translation: translate.NewStream(x.request, r.target.Dialect)}
 	}
 	return renderer{hideUsage: !x.request.IncludeUsage}
@@ -140,8 +148,8 @@ func (rd renderer) finish(dst []byte) []byte {
 
 // relayWhole reads an unstreamed answer to its end before any of it goes out,
 // since a 200 can still turn out to be empty, cut or an error.
-func (x *exchange) relayWhole(resp *http.Response, r *result) outcome.Outcome {
-	body, err := readAll(resp.Body, resp.ContentLength)
+func (x *exchange) relayWhole(_ context.Context, resp *http.Response, r *result) outcome.Outcome {
+	body, err := readAll(resp.Body, resp.ContentLength, nil)
 	if errors.Is(err, errTooLarge) {
 		return malformed("its answer is larger than %d MB", maxBody>>20)
 	}
@@ -153,7 +161,7 @@ func (x *exchange) relayWhole(resp *http.Response, r *result) outcome.Outcome {
 		defer body.free()
 		return outcome.OfFailure(body.bytes, time.Now())
 	}
-	if r.target.Dialect != x.to.Dialect {
+	if r.translated {
 		translated, err := translate.Response(x.request, r.target.Dialect, body.bytes)
 		if err != nil {
 			return r.untranslatable(err)
@@ -165,26 +173,4 @@ func (x *exchange) relayWhole(resp *http.Response, r *result) outcome.Outcome {
 	}
 	r.noteContent()
 	return answered
-}
-
-// relayOpaque copies a response that Sluice does not read.
-func (x *exchange) relayOpaque(resp *http.Response, r *result) outcome.Outcome {
-	out := &x.reply
-	out.begin(opaque, resp.StatusCode, x.responseHeader(r), newBuffer(32<<10))
-	for {
-		n, err := resp.Body.Read(out.pending.bytes[:cap(out.pending.bytes)])
-		if err != nil && err != io.EOF && r.firstContent == 0 {
-			return outcome.OfError(err)
-		}
-		r.noteContent()
-		out.pending.bytes = out.pending.bytes[:n]
-		switch {
-		case err == io.EOF:
-			return outcome.Outcome{Kind: outcome.OK, Status: resp.StatusCode}
-		case err != nil:
-			return outcome.OfError(err)
-		case out.flush() != nil:
-			return callerGone
-		}
-	}
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"strings"
 	"time"
 
 	"sluice/internal/dialect"
@@ -13,28 +12,37 @@ import (
 	"sluice/internal/pool"
 	"sluice/internal/route"
 	"sluice/internal/stats"
-	"sluice/internal/translate"
 	"sluice/internal/upstream"
 	"sluice/internal/xray"
 )
 
-// maxErrorBody bounds what is read of an error response.
-const maxErrorBody = 256 << 10
+const (
+	// maxErrorBody bounds what is read of an error response.
+	maxErrorBody = 256 << 10
+
+	// A caller that leaves a stream which has brought nothing for this long has given up on its key.
+	longSilence = 5 * time.Second
+)
 
 // result is one attempt: where it went and what came of it.
 type result struct {
 	outcome.Outcome
+	outcome.Verdict
 	target     route.Target // with the model that this key was sent
 	keyID      string
 	credential upstream.Credential
+	translated bool
 	began      time.Time
+	hangUp     func() // ends the call
 
 	header       http.Header      // the provider's, if it answered
 	errorBody    []byte           // of an error response
 	watcher      *dialect.Watcher // nil unless an answer began
 	firstContent time.Duration    // 0 if the caller was sent none
-	wasted       bool             // the model answered, but the answer is of no use
-	unsendable   *dialect.Error   // why no call could be made, if none was
+	took         time.Duration
+	wasted       bool           // the model answered, but the answer is of no use
+	unsendable   *dialect.Error // why no call could be made, if none was
+	last         bool           // it failed, and no other attempt follows
 }
 
 func (r *result) ok() bool { return r.Kind == outcome.OK }
@@ -45,8 +53,12 @@ func (r *result) noteContent() {
 	}
 }
 
-// attempt makes one upstream call. A good answer is relayed as it comes, all
-// but its last bytes; of a bad one the caller sees nothing yet.
+func (r *result) forPool() pool.Result {
+	return pool.Result{Outcome: r.Outcome, Verdict: r.Verdict, Latency: r.firstContent, Took: r.took, Last: r.last}
+}
+
+// attempt tries the request on a ticket's key. A good answer is relayed as it comes,
+// all but its last bytes; of a bad one the caller sees nothing yet.
 func (x *exchange) attempt(ctx context.Context, ticket *pool.Ticket) *result {
 	r := &result{target: x.decision.Targets[ticket.Target], credential: x.caller.Own, began: time.Now()}
 	if key := ticket.Key; key != nil {
@@ -58,97 +70,90 @@ func (x *exchange) attempt(ctx context.Context, ticket *pool.Ticket) *result {
 	x.last = r
 	x.noteBypass(ticket.StoreErr)
 
-	call, err := x.call(ctx, r)
-	if err != nil {
-		r.Outcome, r.unsendable = outcome.Outcome{Kind: outcome.Caller}, asError(err)
+	traced, end := xray.Start(ctx, "attempt")
+	x.job.send(traced, r)
+	r.Message, r.Code = x.scrubber(r).String(r.Message), x.label(x.scrubber(r).String(r.Code))
+	r.Verdict, r.took = outcome.Decide(r.Outcome, x.job.endpoint), time.Since(r.began)
+	xray.Annotate(traced, "provider", r.target.Provider.Name)
+	xray.Annotate(traced, "outcome", string(r.Kind))
+	if r.ok() || r.Kind == outcome.Caller || r.Kind == outcome.Canceled {
+		end(nil)
+	} else {
+		end(errors.New(string(r.Kind)))
+	}
+
+	if r.unsendable != nil {
 		ticket.Cancel(ctx)
 		return r
 	}
-
-	traced, end := xray.Start(ctx, "attempt")
-	r.Outcome = x.send(traced, call, r)
-	if r.Kind != outcome.OK && ctx.Err() != nil {
-		r.Outcome = outcome.OfError(ctx.Err()) // whatever went wrong followed from that
-	}
-	r.Message, r.Code = x.scrubber(r).String(r.Message), x.label(x.scrubber(r).String(r.Code))
-	xray.Annotate(traced, "provider", r.target.Provider.Name)
-	xray.Annotate(traced, "outcome", string(r.Kind))
-	if r.Kind.Retryable() || r.Kind == outcome.Timeout {
-		end(errors.New(string(r.Kind)))
-	} else {
-		end(nil)
-	}
 	x.relay.Upstream.Note(r.target.Provider.Name, r.Kind, x.cfg.Retry.MaxHangups)
 	x.noteAttempt(r)
-	x.meter(ctx, r)
 	return r
 }
 
-// call prepares the request for r's target. Where the formats match, that is
-// the caller's own bytes.
-func (x *exchange) call(ctx context.Context, r *result) (*upstream.Call, error) {
+// newCall returns a call to r's target on the caller's own path, with a body.
+func (x *exchange) newCall(r *result, body ...[]byte) *upstream.Call {
 	t := &r.target
-	call := &upstream.Call{
+	return &upstream.Call{
 		Provider: t.Provider, Dialect: t.Dialect, Credential: r.credential,
 		Method: x.in.Method, Path: x.in.URL.EscapedPath(), Query: x.in.URL.RawQuery, Header: x.in.Header,
-		ConnectTimeout: x.cfg.Routing.FailoverTimeout,
+		Body: upstream.NewBody(body...), Via: x.via(t.Provider), ConnectTimeout: x.cfg.Routing.FailoverTimeout,
 	}
-	switch {
-	case x.to.Kind == Opaque:
-		call.Body = upstream.NewBody(x.body.bytes)
-	case t.Dialect == x.to.Dialect:
-		req, patch := x.request, dialect.Patch{IncludeUsage: true}
-		if t.Dialect == dialect.Messages {
-			req = x.relay.Affinity.DropForeignThinking(ctx, req, t.Provider)
-		}
-		if t.Model != req.Model {
-			patch.Model = t.Model
-		}
-		call.Body = upstream.NewBody(req.Patch(patch)...)
-	default:
-		options := translate.Options{Model: t.Model, Provider: t.Provider.Type, BaseURL: t.Provider.ChatURL}
-		call.Path, call.Query = "/v1/chat/completions", ""
-		if t.Dialect == dialect.Messages {
-			call.Path, options.BaseURL = "/v1/messages", t.Provider.MessagesURL
-		}
-		body, err := translate.Request(x.request, t.Dialect, options)
-		if err != nil {
-			return nil, err
-		}
-		call.Body = upstream.NewBody(body)
-	}
-	call.JSON = x.to.Kind != Opaque
-	x.sent = append(x.sent, call.Body)
-	return call, nil
 }
 
-func (x *exchange) send(ctx context.Context, call *upstream.Call, r *result) outcome.Outcome {
-	ctx, hangUp := context.WithCancel(ctx)
-	defer hangUp()
-	if x.record.Stream {
-		x.reply.startHeartbeat(x.cfg.Server.Heartbeat)
-		defer x.reply.restHeartbeat()
+// relayFunc passes on a response whose status is 2xx.
+type relayFunc func(context.Context, *http.Response, *result) outcome.Outcome
+
+// call makes an upstream call, and sets r's outcome.
+func (x *exchange) call(ctx context.Context, call *upstream.Call, r *result, limits silences, relay relayFunc) {
+	if !r.translated {
+		x.sent = append(x.sent, call.Body)
+	}
+	calling, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	r.hangUp = func() { cancel(nil) }
+
+	firstByte := startWatchdog(limits.firstByte, cancel)
+	resp, err := x.relay.Upstream.Do(calling, call)
+	if firstByte.stop(); err != nil {
+		r.Outcome = outcome.OfError(err)
+	} else {
+		resp.Body = startWatchdog(limits.idle, cancel).watch(resp.Body)
+		r.Outcome = x.receive(calling, resp, r, relay)
 	}
 
-	resp, err := x.relay.Upstream.Do(ctx, call)
-	if err != nil {
-		return outcome.OfError(err)
+	// Whatever went wrong with the connection may have followed from its being ended here.
+	switch cause := context.Cause(calling); {
+	case r.ok():
+	case ctx.Err() != nil:
+		r.Outcome = x.cutOff(ctx, r)
+	case errors.Is(cause, outcome.ErrSilent) && r.errorBody == nil:
+		r.Outcome = outcome.OfError(cause)
 	}
+}
+
+func (x *exchange) receive(ctx context.Context, resp *http.Response, r *result, relay relayFunc) outcome.Outcome {
 	defer func() { _ = resp.Body.Close() }()
 	r.header = resp.Header
 	x.logResponse(resp, r)
-
-	switch {
-	case resp.StatusCode/100 != 2:
-		r.errorBody, _ = io.ReadAll(io.LimitReader(resp.Body, maxErrorBody)) // the status is enough to judge by
-		return outcome.OfResponse(resp.StatusCode, resp.Header, r.errorBody, time.Now())
-	case x.to.Kind == Opaque:
-		return x.relayOpaque(resp, r)
-	case x.record.Stream && !strings.Contains(resp.Header.Get("Content-Type"), "json"):
-		return x.relayStream(ctx, resp, r, hangUp)
-	default:
-		return x.relayWhole(resp, r)
+	if resp.StatusCode/100 == 2 {
+		return relay(ctx, resp, r)
 	}
+	r.errorBody, _ = io.ReadAll(io.LimitReader(resp.Body, maxErrorBody)) // the status is enough to judge by
+	return outcome.OfResponse(resp.StatusCode, resp.Header, r.errorBody, time.Now())
+}
+
+// cutOff judges an attempt that its request's end cut short. That is about the provider
+// only if the provider is what the request was waiting for.
+func (x *exchange) cutOff(ctx context.Context, r *result) outcome.Outcome {
+	o, took := outcome.OfError(ended(ctx)), time.Since(r.began)
+	switch {
+	case o.Kind == outcome.Canceled && x.record.Stream && r.header == nil && took >= longSilence:
+		o.Scope = outcome.ScopeProvider
+	case r.firstContent > 0 || took < r.began.Sub(x.record.Start): // a long answer, upload or queue
+		o.Scope = outcome.ScopeRequest
+	}
+	return o
 }
 
 func (x *exchange) noteAttempt(r *result) {
@@ -161,7 +166,7 @@ func (x *exchange) noteAttempt(r *result) {
 	}
 	rec.Attempts = append(rec.Attempts, stats.Attempt{
 		Provider: rec.Provider, KeyID: rec.KeyID, Model: rec.Model,
-		Offset: offset, FirstToken: r.firstContent, Duration: time.Since(r.began),
+		Offset: offset, FirstToken: r.firstContent, Duration: r.took,
 		Status: r.Status, Outcome: r.Kind, Code: r.Code,
 	})
 }
@@ -172,26 +177,9 @@ func (x *exchange) finishAttempt(ctx context.Context) {
 	if ticket == nil || r == nil {
 		return
 	}
-	told := pool.Result{Outcome: r.Outcome, Latency: r.firstContent, Tokens: x.record.Tokens.Charged()}
-	if r.header != nil {
+	told := r.forPool()
+	if told.Tokens = x.record.Tokens.Charged(); r.header != nil {
 		told.Refill, told.Headroom = outcome.Headroom(r.header, time.Now())
 	}
-	if !x.speaksOfTheKey(r) {
-		told.Outcome = outcome.Outcome{Kind: outcome.Caller}
-	}
 	ticket.Finish(ctx, told)
-}
-
-// speaksOfTheKey reports whether an outcome says how its key will do on other requests.
-func (x *exchange) speaksOfTheKey(r *result) bool {
-	switch {
-	case r.Kind == outcome.KeyRejected:
-		return true
-	case r.wasted || x.to.Kind == Count: // counting has limits and outages of its own
-		return false
-	case r.Kind == outcome.Timeout: // not if the time went on the upload or in the queue
-		return time.Since(r.began) > r.began.Sub(x.record.Start)
-	default:
-		return x.to.Kind != Opaque || r.Kind != outcome.Provider // no provider knows every path
-	}
 }

@@ -14,7 +14,7 @@ import (
 
 // end writes the response's last bytes, and hands over the record.
 func (x *exchange) end(ctx context.Context, f *failure) {
-	cut := false
+	cut, discard := false, x.unread && x.answerEarly()
 	if f == nil {
 		x.reply.end(nil)
 		x.record.Status = x.reply.status
@@ -23,13 +23,20 @@ func (x *exchange) end(ctx context.Context, f *failure) {
 	}
 	x.record.Duration, x.record.ResponseBytes = time.Since(x.record.Start), x.reply.written
 	x.logRequest(ctx)
-	x.relay.Finished(context.WithoutCancel(ctx), x.record, x.capture(f))
-	if !slices.ContainsFunc(x.sent, (*upstream.Body).InUse) {
-		x.body.free()
+	x.relay.Finished(context.WithoutCancel(ctx), Ended{x.record, x.capture(f), !x.caller.Pooled && !x.vouchedFor()})
+	if discard {
+		x.discardBody(ctx)
 	}
 	if cut {
 		panic(http.ErrAbortHandler) // the only way to tell the caller that the body is not whole
 	}
+}
+
+// vouchedFor reports whether a provider has shown that it knows the caller's own credential.
+// Any text passes for one until then. A path that does not exist shows nothing.
+func (x *exchange) vouchedFor() bool {
+	r := x.last
+	return r != nil && r.header != nil && r.Kind != outcome.KeyRejected && r.Status != http.StatusNotFound
 }
 
 // fail tells the caller, in whatever way is still open. It reports true if none is.
@@ -50,7 +57,11 @@ func (x *exchange) fail(f *failure) (cut bool) {
 		body := newBuffer(len(own.errorBody))
 		body.bytes = append(body.bytes, scrub.Bytes(own.errorBody)...)
 		x.record.Status = own.Status
-		out.begin(whole, own.Status, x.responseHeader(own), body)
+		header := x.responseHeader(own)
+		if worded.NoRetry {
+			header.Set("X-Should-Retry", "false")
+		}
+		out.begin(whole, own.Status, header, body)
 		out.end(nil)
 	case uncommitted:
 		maps.Copy(out.w.Header(), x.debugHeader(x.last))
@@ -67,9 +78,6 @@ func (x *exchange) fail(f *failure) (cut bool) {
 func (x *exchange) responseHeader(r *result) http.Header {
 	h := x.debugHeader(r)
 	upstream.CopyResponseHeader(h, r.header, x.scrubber(r).Contains)
-	if x.to.Kind == Opaque { // whatever it is, it must not run as a page of the dashboard's origin
-		h.Set("Content-Security-Policy", "sandbox")
-	}
 	return h
 }
 
@@ -99,12 +107,11 @@ func (x *exchange) debugHeader(r *result) http.Header {
 // capture copies a request that a later replay might get through: one that a
 // provider or the pool failed, on pooled keys.
 func (x *exchange) capture(f *failure) *Captured {
-	if f == nil || !x.cfg.Stats.Capture || x.request == nil || x.to.Kind != Generate || !x.caller.Pooled ||
+	if f == nil || !x.cfg.Stats.Capture || x.request == nil || x.job.endpoint != outcome.Generate || !x.caller.Pooled ||
 		len(x.request.Body) > x.cfg.Stats.CaptureMaxBytes {
 		return nil
 	}
-	overQuota := x.metered() && x.reservation.Load() == nil
-	if overQuota || f.err.Status < http.StatusInternalServerError && f.err.Status != http.StatusTooManyRequests {
+	if x.unreserved() || f.err.Status < http.StatusInternalServerError && f.err.Status != http.StatusTooManyRequests {
 		return nil
 	}
 	return &Captured{Target: x.in.URL.RequestURI(), Header: upstream.Replayable(x.in.Header), Body: slices.Clone(x.body.bytes)}

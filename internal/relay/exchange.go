@@ -3,6 +3,7 @@ package relay
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"sync/atomic"
 	"time"
@@ -29,15 +30,22 @@ type exchange struct {
 	caller Caller
 	reply  reply
 	record *stats.Record
+	job    job
+	limit  timeLimit
 
 	body    *buffer
+	charged int64            // to the budget for bodies
+	unread  bool             // it was refused before its whole body had come
 	sent    []*upstream.Body // which may point into body
-	request *dialect.Request // nil for an Opaque endpoint
+	request *dialect.Request // nil if it is forwarded
 
 	conversation affinity.Conversation
 	routing      route.Input
 	decision     route.Decision
+	binding      *pool.Binding
+	byLoad       bool // its latest claim asked for the load on the models
 	tried        []pool.Tried
+	failed       *result   // the latest attempt that failed, and was not merely passed over
 	firstLimited time.Time // when it first met a 429
 	unsigned     bool      // its thinking blocks were dropped after a provider refused them
 	storeErr     error     // why it went on without the store, or was refused for want of it
@@ -66,39 +74,49 @@ func (r *Relay) begin(w http.ResponseWriter, req *http.Request, to Endpoint, cal
 	}
 	w.Header()["X-Sluice-Request-Id"] = []string{x.record.ID}
 	x.reply.w, x.reply.dialect = w, to.Dialect
+	x.routing = route.Input{
+		Dialect: to.Dialect, Override: caller.ModelOverride, ClientID: x.record.ClientID,
+		Own: caller.Own.Secret != "", Pooled: caller.Pooled,
+	}
 	return x
 }
 
-// bound limits the request's time. On Lambda the context may end sooner still.
-func (x *exchange) bound(ctx context.Context) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithTimeout(ctx, x.cfg.Server.Timeout)
-	x.reply.deadline, _ = ctx.Deadline()
-	return ctx, cancel
-}
+// callerID tells callers apart, for their shares of the queue and of memory.
+func (x *exchange) callerID() string { return cmp.Or(x.record.ClientID, x.caller.Name) }
 
 // read takes in the whole request before anything is reserved for it, so that
 // bad input holds no slot.
 func (x *exchange) read(ctx context.Context) *failure {
-	var err error
-	if x.body, err = readBody(ctx, x.in); err != nil {
+	if err := x.readBody(ctx); errors.Is(err, errNoMemory) {
+		x.unread = true
+		return refusal(string(pool.Saturated), err)
+	} else if err != nil {
 		return refusal("bad_request", err)
 	}
 	x.record.RequestBytes = int64(len(x.body.bytes))
 	x.logRequestBody()
-	if x.to.Kind == Opaque {
-		return nil
-	}
-	if x.request, err = dialect.Parse(x.to.Dialect, x.body.bytes); err != nil {
-		return refusal("bad_request", err)
-	}
-	x.record.RequestedModel, x.record.Stream = x.label(x.request.Model), x.streaming()
-	if x.request.Background && x.caller.Client != nil {
-		return refusal("bad_request", dialect.Invalid("background: a client key cannot use it, because such a response reports no usage"))
-	}
 	return nil
 }
 
-func (x *exchange) streaming() bool { return x.to.Kind == Generate && x.request.Stream }
+// parse reads a request that names a model, unless its client is known to be over its
+// limits. A free request is held only to the client's rate and concurrency.
+func (x *exchange) parse(ctx context.Context, free bool) *failure {
+	if client := x.caller.Client; client != nil {
+		if refusal := x.relay.Tenants.Foresee(ctx, client, free); refusal != nil {
+			x.unread = true
+			return x.refused(ctx, refusal)
+		}
+	}
+	if failed := x.read(ctx); failed != nil {
+		return failed
+	}
+	var err error
+	if x.request, err = dialect.Parse(x.to.Dialect, x.body.bytes); err != nil {
+		return refusal("bad_request", err)
+	}
+	x.routing.Request, x.record.RequestedModel = x.request, x.label(x.request.Model)
+	return nil
+}
 
 // renewalRetry is how soon a renewal that failed is tried again.
 const renewalRetry = 250 * time.Millisecond

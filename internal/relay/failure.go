@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
 	"sluice/internal/config"
@@ -75,11 +76,7 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 		return x.interrupted(ctx)
 	}
 	if r, ok := errors.AsType[*pool.Refusal](err); ok {
-		e := &dialect.Error{Status: http.StatusServiceUnavailable, Message: poolRefusals[r.Reason], RetryAfter: r.RetryAfter}
-		if r.Reason == pool.RateLimited {
-			e.Status = http.StatusTooManyRequests
-		}
-		return &failure{reason: string(r.Reason), err: e}
+		return &failure{reason: string(r.Reason), err: x.poolError(r)}
 	}
 	if r, ok := errors.AsType[*tenant.Refusal](err); ok {
 		e := &dialect.Error{Status: http.StatusTooManyRequests, Message: r.Message, RetryAfter: r.RetryAfter, NoRetry: r.NoRetry}
@@ -103,6 +100,32 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 	return &failure{reason: reason, err: e}
 }
 
+func (x *exchange) poolError(r *pool.Refusal) *dialect.Error {
+	e := &dialect.Error{Status: http.StatusServiceUnavailable, Message: poolRefusals[r.Reason], RetryAfter: r.RetryAfter}
+	if r.Reason != pool.RateLimited && r.Reason != pool.NoUsableKey {
+		return e
+	}
+	outlook := x.relay.Pool.Outlook(x.want(0))
+	e.NoRetry = outlook.Hopeless
+	if r.Reason == pool.RateLimited {
+		e.Status = http.StatusTooManyRequests
+	} else if outlook.Fault != "" {
+		e.Message = "no provider key is usable: " + keyFault(outlook.Fault, outlook.Provider, outlook.KeyID)
+	}
+	return e
+}
+
+func keyFault(kind outcome.Kind, provider, keyID string) string {
+	switch kind {
+	case outcome.KeyRejected:
+		return fmt.Sprintf("provider %s does not accept the gateway's key %s", provider, keyID)
+	case outcome.Unfunded:
+		return fmt.Sprintf("provider %s does not accept the gateway's key %s, for want of a balance or a plan", provider, keyID)
+	default:
+		return fmt.Sprintf("provider %s has been failing on the gateway's key %s (%s)", provider, keyID, kind)
+	}
+}
+
 // NoKeysAdvice is what callers are told until the first provider key is configured.
 const NoKeysAdvice = "this gateway has no provider key yet: its operator must add one to the configuration " +
 	"and, on AWS, run `sluice config push` or `make deploy`"
@@ -114,7 +137,7 @@ func (x *exchange) interrupted(ctx context.Context) *failure {
 		return &failure{reason: "shutdown", err: &dialect.Error{
 			Status: http.StatusServiceUnavailable, Message: ErrShuttingDown.Error(), RetryAfter: time.Second,
 		}}
-	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+	case errors.Is(ended(ctx), context.DeadlineExceeded):
 		return &failure{reason: string(outcome.Timeout), err: &dialect.Error{
 			Status:  http.StatusGatewayTimeout,
 			Message: fmt.Sprintf("the request reached the gateway's time limit after %v", time.Since(x.record.Start).Round(100*time.Millisecond)),
@@ -124,42 +147,50 @@ func (x *exchange) interrupted(ctx context.Context) *failure {
 	}
 }
 
-// gaveUp words the last attempt's failure.
+// Claude Code replaces any error that names this header with the advice to log in.
+var keyHeaderName = strings.NewReplacer("x-api-key", "API key", "X-Api-Key", "API key", "X-API-Key", "API key")
+
+// gaveUp words the failure of a request whose last attempt was r.
 func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
-	if r.unsendable != nil {
-		return &failure{reason: "bad_request", err: r.unsendable}
-	}
 	if ctx.Err() != nil || r.Kind == outcome.Canceled {
 		return x.interrupted(ctx)
+	}
+	if r.Kind == outcome.Unfit && x.failed != nil {
+		r = x.failed // a target that can carry it has failed, and may not the next time
+	}
+	if r.unsendable != nil {
+		return &failure{reason: "bad_request", err: r.unsendable}
 	}
 	f := &failure{reason: string(r.Kind), err: translate.Error(r.Outcome, x.to.Dialect)}
 	provider := r.target.Provider
 
-	if r.Kind == outcome.Caller || r.target.Own && r.errorBody != nil {
+	refused := r.Kind == outcome.Caller || r.Kind == outcome.Unfit
+	if refused || (r.target.Own || x.job.verbatim) && r.errorBody != nil {
 		// Clients recover by matching the provider's words, so those stay. Claude
 		// Code knows only Anthropic's words for a prompt that is too long.
 		reword := r.PromptTooLong && x.to.Dialect == dialect.Messages && provider.Type != config.Anthropic
-		if !reword && (r.target.Dialect == x.to.Dialect || x.to.Kind == Opaque) {
+		if !reword && !r.translated && r.Status >= http.StatusBadRequest {
 			f.verbatim = r
 		}
+		f.err.NoRetry = refused && (r.Status == http.StatusTooManyRequests || r.Status >= http.StatusInternalServerError)
 		return f
 	}
 
-	f.err.Message = "provider " + provider.Name + ": " + cmp.Or(r.Message, string(r.Kind))
+	said, outlook := keyHeaderName.Replace(cmp.Or(r.Message, string(r.Kind))), x.relay.Pool.Outlook(x.want(0))
+	f.err.Message, f.err.RetryAfter = "provider "+provider.Name+": "+said, outlook.ReadyIn
 	switch r.Kind {
 	case outcome.KeyRejected, outcome.Unfunded:
 		// A 401 or a 402 would send the caller looking at its own key.
-		f.err = &dialect.Error{
-			Status:  http.StatusBadGateway,
-			Message: fmt.Sprintf("provider %s does not accept the gateway's key %s: %s", provider.Name, r.keyID, r.Message),
-		}
+		f.err = &dialect.Error{Status: http.StatusBadGateway, Message: keyFault(r.Kind, provider.Name, r.keyID) + ": " + said}
 	case outcome.RateLimited, outcome.Exhausted:
-		f.err.Status, f.err.Type = http.StatusTooManyRequests, ""
-		f.err.RetryAfter = max(time.Second, x.relay.Pool.ReadyIn(x.want(0)))
+		f.err.Status, f.err.Type, f.err.RetryAfter = http.StatusTooManyRequests, "", max(time.Second, outlook.ReadyIn)
 	case outcome.NotEntitled:
-		f.err.Status, f.err.Type = http.StatusForbidden, ""
+		f.err.Status, f.err.Type, f.err.RetryAfter = http.StatusForbidden, "", r.RetryAfter
 	default:
-		f.err.RetryAfter = x.relay.Pool.ReadyIn(x.want(0))
+		if r.Unproven { // so no cooldown shows the wait that was asked for
+			f.err.RetryAfter = max(outlook.ReadyIn, min(r.RetryAfter, time.Minute))
+		}
 	}
+	f.err.NoRetry = outlook.Hopeless
 	return f
 }

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"slices"
 	"time"
 
 	"sluice/internal/config"
@@ -20,6 +21,7 @@ type policy struct {
 	secrets  *redact.Scrubber
 	penalty  gate.Backoff
 	load     route.Load
+	marks    map[string]string // by provider; see loop.go
 }
 
 func (r *Relay) currentPolicy() *policy {
@@ -36,6 +38,7 @@ func (r *Relay) currentPolicy() *policy {
 		cfg: cfg, settings: saved, rules: rules,
 		secrets: redact.New(cfg.Secrets()...),
 		load:    poolLoad{r.Pool, cfg},
+		marks:   loopMarks(cfg),
 		penalty: gate.Backoff{
 			First:  time.Duration(cooldown.DefaultMs) * time.Millisecond,
 			Most:   time.Duration(cooldown.MaxMs) * time.Millisecond,
@@ -45,6 +48,14 @@ func (r *Relay) currentPolicy() *policy {
 	}
 	r.policy.Store(p)
 	return p
+}
+
+// allows reports whether a key is in the pool, and not disabled.
+func (p *policy) allows(keyID string) bool {
+	has := func(provider config.Provider) bool {
+		return slices.ContainsFunc(provider.Keys, func(k config.Key) bool { return k.ID == keyID })
+	}
+	return slices.ContainsFunc(p.cfg.Providers, has) && !slices.Contains(p.settings.DisabledKeys, keyID)
 }
 
 // Rules returns the configuration and the routing rules that a request would get now.

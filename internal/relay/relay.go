@@ -1,8 +1,9 @@
 // Package relay carries one request from a caller to a provider and back.
 //
-// Start with Serve and exchange.run, which tell a request's whole life. A
-// request stays on its handler's goroutine; only its heartbeat and the renewal
-// of its leases run on timers.
+// Start with Serve. It calls generate, count or forward, which each prepare a request
+// of their kind and hand it to run. Those tell a request's whole life. A request stays
+// on its handler's goroutine; only its heartbeat, its time limits and the renewal of
+// its leases run on timers.
 package relay
 
 import (
@@ -11,10 +12,12 @@ import (
 	"log/slog"
 	"net/http"
 	"sync/atomic"
+	"time"
 
 	"sluice/internal/affinity"
 	"sluice/internal/config"
 	"sluice/internal/dialect"
+	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/route"
 	"sluice/internal/settings"
@@ -42,9 +45,15 @@ type Options struct {
 	// Refresh is called when the configuration may be out of date: the settings
 	// have changed, or a key has gone bad and may have been rotated out.
 	Refresh func(ctx context.Context, badKey bool)
-	// Finished is given every request once its last byte is written. If capture
-	// is on and the request failed, it is also given what the caller sent.
-	Finished func(context.Context, *stats.Record, *Captured)
+	// Finished is given every request once its last byte is written.
+	Finished func(context.Context, Ended)
+}
+
+// Ended is a request that is over.
+type Ended struct {
+	Record   *stats.Record
+	Captured *Captured // nil unless it failed while capture was on
+	Stranger bool      // neither the gateway nor a provider accepted the caller's credential
 }
 
 // Captured is a failed request, as far as it takes to send it again.
@@ -59,6 +68,7 @@ type Relay struct {
 	Options
 	turns  *route.Turns
 	policy atomic.Pointer[policy]
+	bodies bodyBudget
 }
 
 // New returns a relay.
@@ -71,7 +81,7 @@ type Kind uint8
 const (
 	Generate Kind = iota // runs a model: read, routed, watched and metered
 	Count                // counts a request's tokens
-	Opaque               // anything else: forwarded unread
+	Forward              // anything else: forwarded unread
 )
 
 // Endpoint is the route that a request came in on.
@@ -109,11 +119,16 @@ func (r *Relay) Serve(w http.ResponseWriter, req *http.Request, to Endpoint, cal
 	x := r.begin(w, req, to, caller)
 	ctx, cancel := x.bound(req.Context())
 	defer cancel()
-	defer x.abandon(ctx) // has nothing to do unless there was a panic
+	defer x.abandon(ctx)
 
-	failed := x.read(ctx)
-	if failed == nil {
-		failed = x.run(ctx)
+	var failed *failure
+	switch to.Kind {
+	case Generate:
+		failed = x.generate(ctx)
+	case Count:
+		failed = x.count(ctx)
+	case Forward:
+		failed = x.forward(ctx)
 	}
 	// The caller's next request may come the moment that this one ends, and must
 	// not meet its slots or its reservation.
@@ -127,23 +142,38 @@ func (r *Relay) Refuse(w http.ResponseWriter, req *http.Request, to Endpoint, ca
 	r.begin(w, req, to, caller).end(req.Context(), &failure{reason: reason, err: err})
 }
 
+// job is what a kind of endpoint asks of the steps that all kinds share.
+type job struct {
+	endpoint outcome.Endpoint
+	patience time.Duration // for a key, each time that it needs one
+	verbatim bool          // every error of the provider's is relayed as it is
+
+	// demand adds what the request needs to its claim on the pool.
+	demand func(*pool.Want)
+	// send makes one attempt, and sets its outcome.
+	send func(context.Context, *result)
+
+	// estimate, if set, returns what to reserve of a client's limits, once that is known.
+	estimate func() (e tenant.Estimate, known bool)
+	// learn, if set, keeps what the last attempt showed.
+	learn func(context.Context, *result)
+}
+
 // run makes attempts until one succeeds or no other is worth making.
-func (x *exchange) run(ctx context.Context) *failure {
+func (x *exchange) run(ctx context.Context, j job) *failure {
+	x.job = j
 	ticket, failed := x.admit(ctx)
 	for failed == nil {
 		result := x.attempt(ctx, ticket)
 		if result.ok() {
 			return nil
 		}
+		result.last = !x.shouldRetry(ctx, result)
 		x.finishAttempt(ctx)
-		if !x.shouldRetry(ctx, result) {
-			failed = x.gaveUp(ctx, result)
-			break
+		if result.last {
+			return x.gaveUp(ctx, result)
 		}
 		ticket, failed = x.readmit(ctx, result)
-	}
-	if x.to.Kind == Count {
-		return x.countLocally(ctx, failed)
 	}
 	return failed
 }

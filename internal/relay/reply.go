@@ -26,12 +26,12 @@ const (
 // reply is the caller's side of an exchange. Until it is committed, the status
 // can still change and an attempt can be taken back without a trace.
 type reply struct {
-	w        http.ResponseWriter
-	dialect  dialect.Dialect
-	deadline time.Time // the request's
-	pending  *buffer   // what is to go out next; only the handler touches it
+	w       http.ResponseWriter
+	dialect dialect.Dialect
+	pending *buffer // what is to go out next; only the handler touches it
 
 	mu        sync.Mutex // shared with the heartbeat
+	deadline  time.Time  // the request's
 	status    int
 	header    http.Header
 	form      form
@@ -128,15 +128,26 @@ func (r *reply) write(p []byte) {
 			h["Cache-Control"] = []string{"no-cache"}
 			h["X-Accel-Buffering"] = []string{"no"} // for an nginx in front
 		}
-		if !r.deadline.IsZero() {
-			_ = http.NewResponseController(r.w).SetWriteDeadline(r.deadline.Add(lastWords)) // not every writer has one
-		}
+		r.applyDeadline()
 		r.w.WriteHeader(r.status)
 	}
 	if r.err == nil && len(p) > 0 {
 		var n int
 		n, r.err = r.w.Write(p)
 		r.written += int64(n)
+	}
+}
+
+func (r *reply) setDeadline(deadline time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.deadline = deadline
+	r.applyDeadline()
+}
+
+func (r *reply) applyDeadline() {
+	if r.committed && !r.deadline.IsZero() {
+		_ = http.NewResponseController(r.w).SetWriteDeadline(r.deadline.Add(lastWords)) // not every writer has one
 	}
 }
 

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -19,9 +20,14 @@ const (
 	// From its first 429, a request waits no longer than this for keys to cool.
 	// Past that, the caller is better served by a Retry-After.
 	limitedPatience = 15 * time.Second
+
+	// maxPasses bounds how many targets one request is passed over, each of which
+	// may cost a call.
+	maxPasses = 8
 )
 
-// shouldRetry decides whether a failed attempt is followed by another.
+// shouldRetry decides whether a failed attempt is followed by another. Its verdict
+// says whether one could help, and this adds what the request can still afford.
 func (x *exchange) shouldRetry(ctx context.Context, r *result) bool {
 	if r.firstContent > 0 || r.wasted || ctx.Err() != nil {
 		return false // a second answer cannot be joined to the start of the first
@@ -29,45 +35,53 @@ func (x *exchange) shouldRetry(ctx context.Context, r *result) bool {
 	if r.ForeignSignature {
 		return x.dropThinking(r)
 	}
-	x.tried = append(x.tried, pool.Tried{KeyID: r.keyID, Model: r.target.Model, Outcome: r.Kind})
-	x.routing.Tried = append(x.routing.Tried, route.Tried{Provider: r.target.Provider.Name, Model: r.target.Model, Outcome: r.Kind})
-
+	x.noteFailure(r)
+	made := x.countAttempts()
 	switch {
-	case !r.Kind.Retryable() || len(x.tried) > x.cfg.Retry.MaxRetries:
+	case r.Retry == outcome.NoRetry || made.failures > x.cfg.Retry.MaxRetries || made.passes > maxPasses:
 		return false
-	case x.to.Kind == Count:
-		return r.Kind == outcome.KeyRejected && !r.target.Own // otherwise counting here is quicker
-	case r.target.Own && ofTheAccount(r.Kind):
+	case r.target.Own && (r.Scope != outcome.ScopeProvider || r.Retry == outcome.OtherKey || r.Retry == outcome.PassOver):
 		// Only the caller can mend its own credential, or wait out its limits.
 		// In open mode a limited one may go on to the pool.
 		x.routing.Own = false
 		return r.Kind != outcome.KeyRejected && slices.ContainsFunc(x.decision.Targets, func(t route.Target) bool { return !t.Own })
-	case r.Kind == outcome.RateLimited:
-		limited := 0
-		for _, t := range x.tried {
-			if t.Outcome == outcome.RateLimited {
-				limited++
-			}
-		}
-		return limited < x.cfg.Retry.Max429Attempts
 	default:
-		return true
+		return r.Kind != outcome.RateLimited || made.limited < x.cfg.Retry.Max429Attempts
 	}
 }
 
-// ofTheAccount reports whether a fault lies with the credential that was sent.
-func ofTheAccount(k outcome.Kind) bool {
-	switch k {
-	case outcome.KeyRejected, outcome.NotEntitled, outcome.RateLimited, outcome.Exhausted, outcome.Unfunded:
-		return true
-	default:
-		return false
+// noteFailure tells routing and the pool where the next attempt should not go.
+func (x *exchange) noteFailure(r *result) {
+	x.tried = append(x.tried, pool.Tried{KeyID: r.keyID, Model: r.target.Model, Began: r.began, Result: r.forPool()})
+	x.routing.Tried = append(x.routing.Tried, route.Tried{Provider: r.target.Provider.Name, Model: r.target.Model, Outcome: r.Kind})
+	if r.Kind != outcome.Unfit {
+		x.failed = r
 	}
+	if r.Retry == outcome.SameKey {
+		x.binding = &pool.Binding{KeyID: r.keyID}
+	}
+}
+
+type attemptCounts struct{ failures, limited, passes int }
+
+func (x *exchange) countAttempts() (n attemptCounts) {
+	for _, t := range x.tried {
+		switch {
+		case t.Retry == outcome.PassOver:
+			n.passes++
+		case t.Kind == outcome.RateLimited:
+			n.limited++
+			fallthrough
+		default:
+			n.failures++
+		}
+	}
+	return n
 }
 
 // dropThinking mends a request whose thinking another provider signed, once.
 func (x *exchange) dropThinking(r *result) bool {
-	if x.unsigned || x.to.Kind == Opaque || x.to.Dialect != dialect.Messages {
+	if x.unsigned || x.request == nil || x.to.Dialect != dialect.Messages {
 		return false
 	}
 	mended, dropped := x.relay.Affinity.DropAllThinking(x.request, r.target.Provider)
@@ -85,21 +99,34 @@ func (x *exchange) readmit(ctx context.Context, last *result) (*pool.Ticket, *fa
 		x.policy = x.relay.currentPolicy() // which has the new key, if there was a rotation
 		x.decision = route.Decision{}      // it names the old configuration's providers
 	}
-	patience := x.patience()
+	patience := x.job.patience
 	if last.Kind == outcome.RateLimited {
 		if x.firstLimited.IsZero() {
 			x.firstLimited = time.Now()
 		}
 		patience = min(patience, limitedPatience-time.Since(x.firstLimited))
 	}
-	if !sleep(ctx, backoff(len(x.tried))) || x.plan() != nil {
+	if last.Kind != outcome.Unfit && !sleep(ctx, backoff(x.countAttempts().failures)) {
 		return nil, x.gaveUp(ctx, last)
 	}
-	ticket, err := x.acquire(ctx, patience)
-	if err != nil {
-		return nil, x.gaveUp(ctx, last) // what the provider said tells more than that the pool is now empty
+	for x.plan() == nil {
+		ticket, err := x.acquire(ctx, patience)
+		switch {
+		case err != nil && x.failed == nil && !noTargetLeft(err):
+			return nil, x.refused(ctx, err) // some target can carry it, though not now
+		case err != nil:
+			return nil, x.gaveUp(ctx, last) // what the provider said tells more than that the pool is now empty
+		case !x.withdrawn(ctx, ticket):
+			return ticket, nil
+		}
+		ticket.Cancel(ctx)
 	}
-	return ticket, nil
+	return nil, x.gaveUp(ctx, last)
+}
+
+func noTargetLeft(err error) bool {
+	refusal, ok := errors.AsType[*pool.Refusal](err)
+	return ok && refusal.Reason == pool.NoUsableKey && refusal.RetryAfter == 0
 }
 
 // backoff doubles with each failure, give or take a fifth.

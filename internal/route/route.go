@@ -23,6 +23,7 @@ type Input struct {
 	Request *dialect.Request
 	Dialect dialect.Dialect
 	Native  bool // the request cannot be translated
+	Bound   bool // it names state at a provider, so the providers are not taken in turn
 
 	Override    string // the admin's x-model-override
 	ClientModel string // the model of the caller's client key
@@ -107,7 +108,7 @@ type planner struct {
 
 func plan(cfg *config.Config, rules *Rules, in *Input, active bool) (Decision, error) {
 	p := planner{Input: in, rules: rules, strategy: cfg.Routing.Strategy, active: active}
-	if in.Request == nil {
+	if in.Request == nil || in.Bound {
 		p.strategy = failover // a file or a batch exists only where it was created
 	}
 	p.want = p.wanted()

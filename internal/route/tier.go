@@ -143,7 +143,7 @@ func (p *planner) turnedAway(pr *provider, model string) bool {
 		switch t.Outcome {
 		case outcome.Overloaded:
 			return true
-		case outcome.RateLimited, outcome.NotEntitled:
+		case outcome.RateLimited, outcome.NotEntitled, outcome.Exhausted, outcome.Unfit:
 			refusals++
 		}
 	}

@@ -10,9 +10,13 @@ import (
 
 // relay identifies the caller, and hands the request on.
 func (s *server) relay(w http.ResponseWriter, r *http.Request, to relay.Endpoint) {
+	if err := s.Relay.Looped(r); err != nil { // it bears a provider's key, so this comes first
+		s.Relay.Refuse(w, r, to, relay.Caller{}, "loop", err)
+		return
+	}
 	// A request that reserves quota has its key checked by that write.
 	caller, denied := s.identify(w, r, to.Kind != relay.Generate)
-	if denied == nil && to.Kind == relay.Opaque && caller.Client != nil {
+	if denied == nil && to.Kind == relay.Forward && caller.Client != nil {
 		// It could dodge its quota there, or read another user's files and batches.
 		denied = &denial{"forbidden", &dialect.Error{
 			Status: http.StatusForbidden,

@@ -40,6 +40,7 @@ type keyHealth struct {
 	Slow          bool      `json:"slow"`
 	CooldownUntil time.Time `json:"cooldownUntil,omitzero"`
 	CooldownCause string    `json:"cooldownCause,omitempty"`
+	CoolingModels []string  `json:"coolingModels,omitempty"`
 }
 
 func (s *server) health(w http.ResponseWriter, r *http.Request) {
@@ -79,7 +80,7 @@ func (s *server) health(w http.ResponseWriter, r *http.Request) {
 			h.Keys = append(h.Keys, keyHealth{
 				ID: k.ID, Provider: k.Provider, Usable: k.Usable, Disabled: k.Disabled, State: k.Breaker,
 				InFlight: k.InFlight, MaxConcurrent: k.MaxConcurrent, Score: k.Score, Slow: k.Slow,
-				CooldownUntil: k.CooldownUntil, CooldownCause: k.CooldownCause,
+				CooldownUntil: k.CooldownUntil, CooldownCause: k.CooldownCause, CoolingModels: k.CoolingModels,
 			})
 		}
 	}

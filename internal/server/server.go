@@ -117,7 +117,7 @@ func (s *server) other(w http.ResponseWriter, r *http.Request) {
 	case r.Method == http.MethodOptions:
 		s.preflight(w, r)
 	default:
-		s.relay(w, r, relay.Endpoint{Name: "other", Kind: relay.Opaque, Dialect: dialectOf(r)})
+		s.relay(w, r, relay.Endpoint{Name: "other", Kind: relay.Forward, Dialect: dialectOf(r)})
 	}
 }
 

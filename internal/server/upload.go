@@ -30,11 +30,9 @@ type guardedBody struct {
 }
 
 func (b *guardedBody) Read(p []byte) (int, error) {
+	_ = b.conn.SetReadDeadline(time.Now().Add(b.silence))
 	n, err := b.ReadCloser.Read(p)
-	switch err {
-	case nil:
-		_ = b.conn.SetReadDeadline(time.Now().Add(b.silence))
-	case io.EOF:
+	if err == io.EOF {
 		_ = b.conn.SetReadDeadline(time.Time{})
 	}
 	return n, err

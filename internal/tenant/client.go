@@ -54,6 +54,13 @@ type Limits struct {
 	MonthlyBudget     usage.Money // for the calendar month in UTC
 }
 
+// withoutQuotas returns a copy that has only the limits on requests.
+func (c *Client) withoutQuotas() *Client {
+	free := *c
+	free.Limits = Limits{RequestsPerMinute: c.Limits.RequestsPerMinute, MaxConcurrent: c.Limits.MaxConcurrent}
+	return &free
+}
+
 // Expired reports whether the key's last moment is before now.
 func (c *Client) Expired(now time.Time) bool {
 	return !c.ExpiresAt.IsZero() && now.After(c.ExpiresAt)

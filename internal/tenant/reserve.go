@@ -31,6 +31,7 @@ type Estimate struct {
 	InputTokens int64
 	MaxTokens   int64  // 0 if the request sets none
 	Model       string // the one that it will be sent to, for the price
+	Free        bool   // it uses no tokens, so only the client's rate and concurrency bound it
 }
 
 // Reservation is one admitted request. Its holder must call Settle.
@@ -63,7 +64,9 @@ func (r *Registry) Reserve(ctx context.Context, c *Client, e Estimate) (*Reserva
 		v = &view{account: &Account{Client: *c}} // an empty ledger is just a very stale one
 	}
 	expected := usage.Tokens{Input: e.InputTokens, Output: MaxReservedOutput}
-	if e.MaxTokens > 0 {
+	if e.Free {
+		c, expected = c.withoutQuotas(), usage.Tokens{}
+	} else if e.MaxTokens > 0 {
 		expected.Output = min(e.MaxTokens, MaxReservedOutput)
 	}
 	res := &Reservation{registry: r, client: c, view: v, model: e.Model, hold: Hold{ID: newHoldID()}, busy: semaphore.NewWeighted(1)}
@@ -89,6 +92,28 @@ func (r *Registry) Reserve(ctx context.Context, c *Client, e Estimate) (*Reserva
 		r.owe(res) // the hold may be there all the same
 	}
 	return nil, verdict
+}
+
+// Foresee returns the refusal that Reserve is known to give, or nil, so that a request can
+// be turned away before it is read. It asks the store only to confirm what the last view shows.
+func (r *Registry) Foresee(ctx context.Context, c *Client, free bool) *Refusal {
+	v, ok := r.known.Get(c.Hash)
+	if free {
+		c = c.withoutQuotas()
+	}
+	if !ok {
+		return nil
+	}
+	if a, _ := v.get(); c.Limits.refusal(&a.Ledger, gate.At(r.now())) == nil {
+		return nil
+	}
+	a, err := r.read(storepolicy.Deferrable(ctx), v)
+	if err != nil {
+		return nil // Reserve deals with it
+	}
+	_, verdict := c.review(a, gate.At(r.now()))
+	refusal, _ := errors.AsType[*Refusal](verdict)
+	return refusal
 }
 
 // StoreErr is nil unless the request was admitted on this process's last view.

@@ -25,6 +25,9 @@ var (
 	}
 )
 
+// ViaHeader lists the gateways that a request has passed, so that each can notice a loop.
+const ViaHeader = "X-Sluice-Via"
+
 type allowlist struct{ names, prefixes []string }
 
 func (l *allowlist) has(name string) bool {
@@ -50,6 +53,14 @@ func requestHeader(call *Call) http.Header {
 		if toAnyProvider.has(name) || ofDialect.has(name) {
 			h[name] = values
 		}
+	}
+	if key := h["Idempotency-Key"]; key != nil && call.Once {
+		// With the usual spelling, net/http would resend it when a connection drops.
+		delete(h, "Idempotency-Key")
+		h["idempotency-key"] = key //nolint:staticcheck // as above
+	}
+	if call.Via != "" {
+		h[ViaHeader] = []string{call.Via}
 	}
 	if call.JSON {
 		h["Content-Type"] = []string{"application/json"}

@@ -27,7 +27,9 @@ type Call struct {
 	Query    string
 	Header   http.Header // the caller's
 	Body     *Body
-	JSON     bool // the body is JSON, whatever the caller labelled it
+	JSON     bool   // the body is JSON, whatever the caller labelled it
+	Once     bool   // it must not reach the provider twice
+	Via      string // the value of ViaHeader, if any
 
 	Credential Credential
 

@@ -1,0 +1,81 @@
+package pool_test
+
+import (
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"sluice/internal/config"
+	"sluice/internal/pool"
+)
+
+// traffic records the order in which requests are admitted or refused.
+type traffic struct {
+	*rig
+	sync.WaitGroup
+	mu              sync.Mutex
+	served, refused []string
+}
+
+// send starts requests a moment apart. A name's first letter is its caller.
+func (tr *traffic) send(lasting time.Duration, names string) {
+	for name := range strings.FieldsSeq(names) {
+		p := tr.process()
+		tr.Go(func() {
+			ticket, err := p.Acquire(tr.t.Context(), tr.want(func(w *pool.Want) { w.Caller = name[:1] }))
+			tr.mu.Lock()
+			if err != nil {
+				tr.refused = append(tr.refused, name)
+			} else {
+				tr.served = append(tr.served, name)
+			}
+			tr.mu.Unlock()
+			if err == nil {
+				time.Sleep(lasting)
+				ticket.Finish(tr.t.Context(), fine)
+			}
+		})
+		time.Sleep(30 * time.Millisecond)
+	}
+}
+
+func (tr *traffic) expect(served, refused string) {
+	tr.t.Helper()
+	if tr.Wait(); strings.Join(tr.served, " ") != served || strings.Join(tr.refused, " ") != refused {
+		tr.t.Errorf("served %v and refused %v, want %s and %s", tr.served, tr.refused, served, refused)
+	}
+}
+
+func TestCallersTakeTurnsAndEachKeepsItsOrder(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.provide("p", 1, config.Key{MaxConcurrent: 1})
+		tr := &traffic{rig: r}
+		tr.send(time.Second, "a0 a1 a2 a3 a4 b1 b2 b3 c1")
+		tr.expect("a0 a1 b1 c1 a2 b2 a3 b3 a4", "")
+	})
+}
+
+func TestACallerWithLittleRunningGoesAheadOfOneWithMuch(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.provide("p", 1, config.Key{MaxConcurrent: 3})
+		tr := &traffic{rig: r}
+		tr.send(20*time.Second, "a0 a1")
+		tr.send(time.Second, "a2 a3 a4 b1 b2 b3")
+		tr.expect("a0 a1 a2 b1 b2 b3 a3 a4", "")
+	})
+}
+
+func TestACallerFillsTheQueueOnlyUntilAnotherNeedsIt(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.cfg.Pool.QueueSize = 4
+		r.provide("p", 1, config.Key{MaxConcurrent: 1})
+		tr := &traffic{rig: r}
+		tr.send(3*time.Second, "a0 a1 a2 a3 a4 a5")
+		for _, name := range []string{"b1", "b2", "b3"} {
+			tr.send(3*time.Second, name)
+			time.Sleep(500 * time.Millisecond)
+		}
+		tr.expect("a0 a1 b1 a2 b2", "a5 a4 a3 b3")
+	})
+}

@@ -1,0 +1,151 @@
+package relay
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"strings"
+
+	"sluice/internal/affinity"
+	"sluice/internal/dialect"
+	"sluice/internal/outcome"
+	"sluice/internal/pool"
+	"sluice/internal/tenant"
+	"sluice/internal/translate"
+	"sluice/internal/upstream"
+)
+
+// generate serves a request that runs a model.
+func (x *exchange) generate(ctx context.Context) *failure {
+	if failed := x.parse(ctx, false); failed != nil {
+		return failed
+	}
+	x.record.Stream = x.request.Stream
+	if x.request.Background && x.caller.Client != nil {
+		return refusal("bad_request", dialect.Invalid("background: a client key cannot use it, because such a response reports no usage"))
+	}
+	x.place(ctx)
+	return x.run(ctx, job{
+		endpoint: outcome.Generate, patience: x.cfg.Pool.QueueTimeout,
+		estimate: x.estimate, demand: x.demandModel, send: x.askModel, learn: x.remember,
+	})
+}
+
+// place finds where the request belongs: with the state that it names, or else with
+// its conversation's prompt cache.
+func (x *exchange) place(ctx context.Context) {
+	in := &x.routing
+	in.Native = x.to.Dialect == dialect.Responses
+	switch {
+	case x.stateID() != "":
+		x.bind(ctx, x.request.Continues, true)
+	case x.cfg.Routing.Affinity:
+		x.conversation = affinity.Identify(x.in.Header, x.request, in.ClientID)
+		in.Conversation = x.conversation.ID
+		in.Pin, in.Hashed = x.relay.Affinity.Place(ctx, x.conversation)
+	}
+	if in.Pin == nil && !in.Hashed && !in.Bound {
+		in.Turn = x.relay.turns.Next()
+	}
+}
+
+func (x *exchange) stateID() string { return cmp.Or(x.request.Continues, x.request.Refers) }
+
+func (x *exchange) estimate() (tenant.Estimate, bool) {
+	if len(x.decision.Targets) == 0 {
+		return tenant.Estimate{}, false
+	}
+	return tenant.Estimate{InputTokens: x.request.RoughTokens(), MaxTokens: x.request.MaxTokens, Model: x.decision.Targets[0].Model}, true
+}
+
+func (x *exchange) demandModel(w *pool.Want) {
+	targets := x.decision.Targets
+	for i, t := range targets {
+		w.Targets[i].Model, w.Targets[i].KeyModels = t.Model, t.KeyModels
+		// Two models of one provider mean that the plan chose within a tier.
+		w.RoutedByLoad = w.RoutedByLoad || len(x.tried) == 0 && i > 0 && t.Tier != "" && t.Provider == targets[i-1].Provider
+	}
+	w.Tokens = x.request.RoughTokens() + min(cmp.Or(x.request.MaxTokens, tenant.MaxReservedOutput), tenant.MaxReservedOutput)
+	switch {
+	case x.binding != nil:
+		w.Prefer = x.binding.KeyID
+	case x.routing.Pin != nil:
+		w.Prefer = x.routing.Pin.KeyID
+	}
+	if x.routing.Hashed {
+		w.Spread = x.routing.Conversation
+	}
+}
+
+// askModel is one attempt at an answer.
+func (x *exchange) askModel(ctx context.Context, r *result) {
+	call, err := x.modelCall(ctx, r)
+	if err != nil {
+		r.Outcome, r.unsendable = outcome.Outcome{Kind: outcome.Unfit, Scope: outcome.ScopeProvider}, asError(err)
+		return
+	}
+	var limits silences
+	if x.request.Stream { // any other answer is silent until it is whole
+		limits.firstByte, limits.idle = x.cfg.Silences(r.target.Provider)
+		x.extendLimit(x.record.Start, r)
+		x.reply.startHeartbeat(x.cfg.Server.Heartbeat)
+		defer x.reply.restHeartbeat()
+	}
+	x.call(ctx, call, r, limits, x.relayAnswer)
+	x.searchOn(r, x.stateID())
+	x.meter(ctx, r)
+}
+
+// modelCall prepares the request for r's target. Where the formats match, that is
+// the caller's own bytes. Its error says why the target cannot carry the request.
+func (x *exchange) modelCall(ctx context.Context, r *result) (*upstream.Call, error) {
+	t := &r.target
+	if r.translated = t.Dialect != x.to.Dialect; !r.translated {
+		return x.nativeCall(ctx, r), nil
+	}
+	path, options := "/v1/chat/completions", translate.Options{Model: t.Model, Provider: t.Provider.Type, BaseURL: t.Provider.ChatURL}
+	if t.Dialect == dialect.Messages {
+		path, options.BaseURL = "/v1/messages", t.Provider.MessagesURL
+	}
+	body, err := translate.Request(x.request, t.Dialect, options)
+	if err != nil {
+		return nil, err
+	}
+	call := x.newCall(r, body)
+	call.Path, call.Query, call.JSON = path, "", true
+	return call, nil
+}
+
+func (x *exchange) nativeCall(ctx context.Context, r *result) *upstream.Call {
+	req, patch := x.request, dialect.Patch{Model: r.target.Model, IncludeUsage: true}
+	if r.target.Dialect == dialect.Messages {
+		req = x.relay.Affinity.DropForeignThinking(ctx, req, r.target.Provider)
+	}
+	call := x.newCall(r, req.Patch(patch)...)
+	call.JSON = true
+	return call
+}
+
+func (x *exchange) relayAnswer(ctx context.Context, resp *http.Response, r *result) outcome.Outcome {
+	if x.request.Stream && !strings.Contains(resp.Header.Get("Content-Type"), "json") {
+		return x.relayStream(ctx, resp, r)
+	}
+	return x.relayWhole(ctx, resp, r)
+}
+
+// remember notes where the conversation's prompt cache, thinking and state now are.
+func (x *exchange) remember(ctx context.Context, r *result) {
+	if r.firstContent == 0 {
+		return
+	}
+	if id := r.watcher.StateID(); id != "" && !x.request.Unstored && !r.target.Own && x.cfg.KeyCount() > 1 {
+		x.relay.Affinity.SetOwner(ctx, id, r.keyID)
+	}
+	if !r.ok() {
+		return
+	}
+	if !r.target.Own {
+		x.relay.Affinity.SetPin(ctx, x.conversation, affinity.Pin{Provider: r.target.Provider.Name, KeyID: r.keyID, Model: r.target.Model})
+	}
+	x.relay.Affinity.Signed(ctx, r.watcher.Signatures(), r.target.Provider)
+}

@@ -1,0 +1,42 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"sluice/internal/outcome"
+	"sluice/internal/usage"
+)
+
+// meter works out what an attempt used. One that the provider failed is free. One
+// that was cut, or that the caller walked out on, is charged for as far as it got.
+func (x *exchange) meter(ctx context.Context, r *result) {
+	abandoned := r.Kind == outcome.Canceled && !errors.Is(context.Cause(ctx), ErrShuttingDown)
+	if r.firstContent == 0 && !r.wasted && !abandoned {
+		return
+	}
+	if r.watcher == nil {
+		r.watcher = r.target.Dialect.Watch()
+	}
+	began := time.Now()
+	t := r.watcher.Tokens()
+	if t.Input+t.CacheRead+t.CacheWrite+t.CacheWrite1h == 0 {
+		t.Input, t.Estimated = x.countInput(), true
+	}
+	if sample, size := r.watcher.Output(); !r.watcher.Final() || t.Output == 0 && size > 0 {
+		t.Output, t.Estimated = max(t.Output, usage.Estimate(sample, size, x.cfg.Usage.CountTokens)), true
+	}
+	if t.Estimated && x.cfg.Usage.CountTokens {
+		x.record.Counting = time.Since(began)
+	}
+	x.record.Tokens, x.record.Cost = t, usage.Price(x.cfg.Usage, r.target.Model, t)
+}
+
+// countInput counts the prompt here, for want of the provider's figure.
+func (x *exchange) countInput() int64 {
+	if !x.cfg.Usage.CountTokens {
+		return x.request.RoughTokens()
+	}
+	return int64(usage.CountAll(x.request.Texts())) + x.request.AttachmentTokens()
+}
