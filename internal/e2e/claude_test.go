@@ -1,8 +1,11 @@
 package e2e_test
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -10,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"sluice/internal/sim"
 	"sluice/internal/testbed"
@@ -41,6 +45,36 @@ func TestClaudeCodeCompletesAToolTurnWhileAKeyFails(t *testing.T) {
 	}
 }
 
+// wrongKey is Anthropic's own answer. Claude Code takes the words "x-api-key" in
+// an error to mean that its user has not logged in.
+var wrongKey = sim.Respond("wrong key", sim.IsKeyRejected, http.StatusUnauthorized, nil,
+	`{"type":"error","error":{"type":"authentication_error","message":"invalid x-api-key"}}`)
+
+const wrongKeyCause = "does not accept the gateway's key"
+
+func TestClaudeCodeNamesAWrongProviderKeyWithinSeconds(t *testing.T) {
+	t.Parallel()
+	provider, document := startProvider(t, sim.Options{}, oneKey)
+	provider.FailAlways(keyA, wrongKey)
+	said, err := tryClaudeCode(t, 20*time.Second, homes["serve"](t, document), t.TempDir(), "Say hi.")
+	if errors.Is(err, context.DeadlineExceeded) || !strings.Contains(said, wrongKeyCause) || strings.Contains(said, "/login") {
+		t.Errorf("after %d calls to the provider, Claude Code ended with %v and said %q", provider.Ledger(keyA).Requests, err, said)
+	}
+}
+
+func TestAWrongProviderKeyIsNamedAndNotWorthRetryingEvenOnceItsBreakerIsOpen(t *testing.T) {
+	t.Parallel()
+	provider, document := startProvider(t, sim.Options{}, oneKey)
+	provider.FailAlways(keyA, wrongKey)
+	d := serveDoor(t, document)
+	for i := range 10 {
+		h := d.call(http.MethodPost, messagesPath, question("Hello"))
+		if retry := h.header.Get("X-Should-Retry"); retry != "false" || !strings.Contains(h.at("error.message").Str, wrongKeyCause) {
+			t.Fatalf("request %d got %d with x-should-retry %q: %s", i+1, h.status, retry, h.body)
+		}
+	}
+}
+
 // readThenTell is a model that reads a file, and then repeats what it read.
 func readThenTell(path string) func(*sim.Prompt) sim.Reply {
 	return func(p *sim.Prompt) sim.Reply {
@@ -58,22 +92,28 @@ func readThenTell(path string) func(*sim.Prompt) sim.Reply {
 // cannot make up for an error that reaches it.
 func runClaudeCode(t *testing.T, g gateway, dir, prompt string) string {
 	t.Helper()
+	said, err := tryClaudeCode(t, 2*patience, g, dir, prompt, "CLAUDE_CODE_MAX_RETRIES=0", "CLAUDE_CODE_DISABLE_NONSTREAMING_FALLBACK=1")
+	if err != nil {
+		t.Fatalf("Claude Code failed: %v\n%s", err, said)
+	}
+	return said
+}
+
+// tryClaudeCode runs one turn offline, and kills it at the time limit.
+func tryClaudeCode(t *testing.T, limit time.Duration, g gateway, dir, prompt string, env ...string) (string, error) {
+	t.Helper()
 	platform := runtime.GOOS + "-" + strings.Replace(runtime.GOARCH, "amd64", "x64", 1)
 	binary := filepath.Join(testbed.Root(t), "testdata/tools/node_modules/@anthropic-ai/claude-code-"+platform, "claude")
 	if _, err := os.Stat(binary); err != nil {
 		t.Fatalf("Claude Code is not installed (run `make tools`): %v", err)
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
+	ctx, cancel := context.WithTimeout(t.Context(), limit)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, binary, "--bare", "--model", "claude-sonnet-5-5", "-p", prompt)
-	cmd.Dir, cmd.Env = dir, []string{
+	cmd.Dir, cmd.Env = dir, append([]string{
 		"HOME=" + t.TempDir(), "ANTHROPIC_BASE_URL=" + g.url, "ANTHROPIC_AUTH_TOKEN=" + g.key,
-		"CLAUDE_CODE_MAX_RETRIES=0", "CLAUDE_CODE_DISABLE_NONSTREAMING_FALLBACK=1",
 		"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC=1", "DISABLE_AUTOUPDATER=1", "DISABLE_TELEMETRY=1", "DISABLE_ERROR_REPORTING=1",
-	}
+	}, env...)
 	output, err := cmd.CombinedOutput()
-	if err != nil {
-		t.Fatalf("Claude Code failed: %v\n%s", err, output)
-	}
-	return string(output)
+	return string(output), cmp.Or(ctx.Err(), err)
 }

@@ -138,7 +138,13 @@ func whole(response *http.Response) error {
 // eventually waits for something that no event announces.
 func eventually(t *testing.T, what string, happened func() bool) {
 	t.Helper()
-	for giveUp := time.Now().Add(patience); !happened(); time.Sleep(50 * time.Millisecond) {
+	within(t, patience, what, happened)
+}
+
+// within is eventually for something that must not take long.
+func within(t *testing.T, limit time.Duration, what string, happened func() bool) {
+	t.Helper()
+	for giveUp := time.Now().Add(limit); !happened(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(giveUp) {
 			t.Fatalf("gave up waiting until %s", what)
 		}

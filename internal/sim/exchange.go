@@ -92,6 +92,7 @@ func (x *exchange) understand() bool {
 // deliver sends a whole answer. The slot is free and the ledger current before
 // the closing bytes leave, so a caller that has read them can rely on both.
 func (x *exchange) deliver(a *answer) {
+	x.storeResponse()
 	if !x.prompt.Stream {
 		if x.pauseAt(AfterOpening) && x.pauseAt(MidStream) && x.wait(x.provider.options.Pace*time.Duration(a.usage.Output)) {
 			x.finish(true)
@@ -180,9 +181,15 @@ func (x *exchange) listModels() {
 }
 
 func (x *exchange) unknownPath() {
-	if x.provider.Kind() == ZAI {
+	x.provider.mu.Lock()
+	fault := x.provider.faultFor(x)
+	x.provider.mu.Unlock()
+	switch {
+	case fault != nil:
+		fault.play(x)
+	case x.provider.Kind() == ZAI:
 		x.respond(http.StatusOK, zaiNotFound)
-		return
+	default:
+		x.refuse(notFound)
 	}
-	x.refuse(notFound)
 }

@@ -95,6 +95,7 @@ var (
 	ErrorBeforeContent = partial("error before content", IsOverloaded, 0, (*exchange).overload)
 	CutBeforeContent   = partial("cut before content", IsHangup, 0, func(*exchange) {})
 	ResetBeforeContent = partial("reset before content", IsHangup, 0, (*exchange).hangUp)
+	StallBeforeContent = partial("stall before content", IsTimeout, 0, (*exchange).stall)
 	ErrorAfterContent  = partial("error after content", IsOverloaded, 2, (*exchange).overload)
 	CutAfterContent    = partial("cut after content", IsHangup, 2, func(*exchange) {})
 	ResetAfterContent  = partial("reset after content", IsHangup, 2, (*exchange).hangUp)

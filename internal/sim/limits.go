@@ -149,13 +149,7 @@ func (p *Provider) admit(x *exchange) (*Fault, *refusal) {
 	account.inFlight[model]++
 	p.record(key, func(l *Ledger) { l.InFlight++ })
 	x.slot, x.hold = &slot{key, account}, p.holdFor(x.secret)
-
-	fault := p.nextFault(x.secret)
-	if fault != nil {
-		x.seen.Fault = fault.Name
-		p.record(key, func(l *Ledger) { l.Faults++ })
-	}
-	return fault, nil
+	return p.faultFor(x), nil
 }
 
 // finish frees the request's slot and enters its tokens. Only the first call counts.

@@ -19,7 +19,8 @@ type Prompt struct {
 	Tools        []Tool // none if the request forbids calling them
 	Turns        []Turn
 
-	managesContext bool
+	managesContext   bool
+	previousResponse string
 }
 
 // Tool is a tool that the caller offers.
@@ -105,6 +106,8 @@ func (x *exchange) check() *refusal {
 		return new(invalid("messages: at least one message is required"))
 	case len(o.Models) > 0 && !slices.Contains(o.Models, p.Model):
 		return new(unknownModel(p.Model))
+	case p.previousResponse != "" && !x.ownsResponse(p.previousResponse):
+		return new(unknownPreviousResponse(p.previousResponse))
 	case o.ContextWindow > 0 && p.Tokens() > int64(o.ContextWindow):
 		return new(tooLong(p.Tokens(), o.ContextWindow))
 	}

@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"path"
 	"strings"
 	"sync"
 	"time"
@@ -75,7 +76,9 @@ type Provider struct {
 	keys     map[string]*keyState
 	accounts map[string]*accountState
 	scripts  map[string]*script
+	rules    []rule
 	holds    map[string]*Hold
+	stored   map[string]string // the account that made each response, by its id
 	cache    promptCache
 	random   *rand.Rand
 	total    Ledger
@@ -96,6 +99,7 @@ func New(o Options) *Provider {
 		accounts: map[string]*accountState{},
 		scripts:  map[string]*script{},
 		holds:    map[string]*Hold{},
+		stored:   map[string]string{},
 		cache:    promptCache{},
 		random:   rand.New(rand.NewPCG(o.Seed, 0)),
 	}
@@ -189,6 +193,8 @@ func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	case "GET /models":
 		serve = x.listModels
+	case "GET /responses/" + path.Base(r.URL.Path):
+		serve = x.retrieveResponse
 	}
 	if x.receive() {
 		serve()

@@ -38,11 +38,12 @@ func (responses) parse(body []byte) (*Prompt, error) {
 			Schema json.RawMessage `json:"parameters"`
 		}
 		ToolChoice json.RawMessage `json:"tool_choice"`
+		Previous   string          `json:"previous_response_id"`
 	}
 	if err := json.Unmarshal(body, &r); err != nil {
 		return nil, err
 	}
-	p := &Prompt{Model: r.Model, Stream: r.Stream, MaxTokens: r.MaxTokens, System: []string{r.Instructions}}
+	p := &Prompt{Model: r.Model, Stream: r.Stream, MaxTokens: r.MaxTokens, System: []string{r.Instructions}, previousResponse: r.Previous}
 	for _, item := range r.Input {
 		turn := item.Content.turn(item.Role)
 		switch item.Type {

@@ -1,10 +1,18 @@
 package sim
 
+import "slices"
+
 // script is what a key has been told to do wrong.
 type script struct {
 	next   []Fault
 	chance float64
 	among  []Fault
+}
+
+// rule is a fault that the request brings on itself, whatever its key.
+type rule struct {
+	matches func(Request) bool
+	fault   Fault
 }
 
 // FailNext makes the next n requests for an answer on a key meet the fault.
@@ -26,12 +34,23 @@ func (p *Provider) FailSometimes(secret string, chance float64, faults ...Fault)
 	p.rewrite(secret, func(s *script) { s.chance, s.among = chance, faults })
 }
 
+// FailWhen makes every request that matches meet the fault, ahead of any key's
+// faults. It also covers paths that the provider does not serve, where there is
+// no Prompt and so the fault must not be one that starts an answer. The
+// function must not call the provider.
+func (p *Provider) FailWhen(matches func(Request) bool, fault Fault) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.rules = append(p.rules, rule{matches, fault})
+}
+
 // Heal ends a key's faults, or with AnyKey all faults.
 func (p *Provider) Heal(secret string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if secret == AnyKey {
 		clear(p.scripts)
+		p.rules = nil
 	}
 	delete(p.scripts, secret)
 }
@@ -43,6 +62,22 @@ func (p *Provider) rewrite(secret string, change func(*script)) {
 		p.scripts[secret] = &script{}
 	}
 	change(p.scripts[secret])
+}
+
+// faultFor chooses the request's fault, if any, and enters it in the ledger.
+// The caller holds the lock.
+func (p *Provider) faultFor(x *exchange) *Fault {
+	var fault *Fault
+	if i := slices.IndexFunc(p.rules, func(r rule) bool { return r.matches(*x.seen) }); i >= 0 {
+		fault = &p.rules[i].fault
+	} else if x.prompt != nil {
+		fault = p.nextFault(x.secret)
+	}
+	if fault != nil {
+		x.seen.Fault = fault.Name
+		p.record(p.key(x.secret), func(l *Ledger) { l.Faults++ })
+	}
+	return fault
 }
 
 func (p *Provider) nextFault(secret string) *Fault {
