@@ -1,8 +1,13 @@
 package bench_test
 
 import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
 	"net/http"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -53,6 +58,34 @@ func BenchmarkFunctionMemory(b *testing.B) {
 			peak, err := s.Proxy.Sandboxes()[0].PeakMemory()
 			noError(b, err)
 			figures(b, map[string]float64{"peak-MB": float64(peak) / (1 << 20)})
+		})
+	}
+}
+
+// BenchmarkCompressedBodies reports the peak of a server that is sent 16 small bodies
+// at once, which each decompress to 30 MB.
+func BenchmarkCompressedBodies(b *testing.B) {
+	var body bytes.Buffer
+	compressor := gzip.NewWriter(&body)
+	_, err := fmt.Fprintf(compressor, `{"model":"m","max_tokens":1,"messages":[{"role":"user","content":%q}]}`, strings.Repeat("ab ", 10<<20))
+	noError(b, errors.Join(err, compressor.Close()))
+	upstream := instant(b, 0)
+	for name, document := range map[string]string{
+		"forwarded":  pooled("anthropic", upstream),
+		"translated": pooled("openai", upstream+"/v1"),
+	} {
+		b.Run(name, func(b *testing.B) {
+			p, client := serve(b, document)
+			var wg sync.WaitGroup
+			for range 16 {
+				wg.Go(func() {
+					if err := client.ask(b.Context(), body.Bytes()); err != nil {
+						b.Error(err)
+					}
+				})
+			}
+			wg.Wait()
+			figures(b, map[string]float64{"peak-MB": p.megabytes(b, "VmHWM")})
 		})
 	}
 }

@@ -62,6 +62,9 @@ func (c caller) open(ctx context.Context, method, path string, body []byte) (*ht
 	req.Header.Set("Authorization", "Bearer "+c.key)
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set("Anthropic-Version", "2023-06-01")
+	if bytes.HasPrefix(body, []byte("\x1f\x8b")) {
+		req.Header.Set("Content-Encoding", "gzip")
+	}
 	return c.client.Do(req)
 }
 

@@ -10,7 +10,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -18,6 +17,7 @@ import (
 	"time"
 
 	"sluice/internal/sim"
+	"sluice/internal/sim/storeproxy"
 	"sluice/internal/testbed"
 )
 
@@ -60,25 +60,30 @@ func (tm *team) spentClient() teammate {
 	return m
 }
 
+// sendHeadersOnly begins a request, and withholds its body.
+func (g gateway) sendHeadersOnly(t *testing.T, length int) net.Conn {
+	address := strings.TrimPrefix(g.url, "http://")
+	conn, err := net.Dial("tcp", address)
+	must(t, err)
+	t.Cleanup(func() { conn.Close() })
+	must(t, conn.SetDeadline(time.Now().Add(5*time.Second))) // before the upload counts as stalled
+	_, err = fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: %s\r\nX-Api-Key: %s\r\nContent-Length: %d\r\n\r\n", messagesPath, address, g.key, length)
+	must(t, err)
+	return conn
+}
+
 func TestAClientWithASpentQuotaIsRefusedBeforeItsBodyIsRead(t *testing.T) {
 	t.Parallel()
 	_, document := startProvider(t, sim.Options{}, oneKey)
 	m := teamOnOneServer(t, document).spentClient()
-	address := strings.TrimPrefix(m.url, "http://")
-	conn, err := net.Dial("tcp", address)
-	must(t, err)
-	defer conn.Close()
-
-	must(t, conn.SetDeadline(time.Now().Add(5*time.Second)))
-	_, err = fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: %s\r\nX-Api-Key: %s\r\nContent-Length: 1000000\r\n\r\n", messagesPath, address, m.key)
-	must(t, err)
+	conn := m.sendHeadersOnly(t, 1_000_000)
 	h, err := hearAll(http.ReadResponse(bufio.NewReader(conn), nil))
 	if err != nil || h.status != http.StatusTooManyRequests {
 		t.Errorf("got %d (%v), want 429: %s", h.status, err, h.body)
 	}
 }
 
-func TestCompressedBodiesCannotFillTheServersMemory(t *testing.T) {
+func TestLargeCompressedBodiesAreHeldOneAtATime(t *testing.T) {
 	var body bytes.Buffer
 	compressor := gzip.NewWriter(&body)
 	_, err := io.WriteString(compressor, "{"+strings.Repeat(" ", 30<<20)+greeting(model)[1:])
@@ -86,7 +91,7 @@ func TestCompressedBodiesCannotFillTheServersMemory(t *testing.T) {
 	must(t, compressor.Close())
 
 	// The provider keeps none of what it is sent, and answers slowly enough for requests to overlap.
-	simulated := sim.New(sim.Options{Latency: 100 * time.Millisecond})
+	simulated := sim.New(sim.Options{Latency: 300 * time.Millisecond})
 	provider := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		r.Body = io.NopCloser(strings.NewReader(greeting(model)))
@@ -105,28 +110,52 @@ func TestCompressedBodiesCannotFillTheServersMemory(t *testing.T) {
 			process := testbed.Serve(t, providerAt(provider.URL))
 			d := door{t, process.URL, []string{"X-Api-Key", c.client(teamOf(t, process)).key, "Content-Encoding", "gzip"}}
 			var all sync.WaitGroup
-			for range 16 {
+			for range 6 {
 				all.Go(func() { d.expect(c.status, http.MethodPost, messagesPath, body.String()) })
 			}
 			all.Wait()
-			if peak := peakMegabytes(t, process); peak >= 250 {
-				t.Errorf("the server's memory peaked at %d MB, want under 250", peak)
+			if peak := simulated.Ledger(sim.AnyKey).Peak; peak != 1 {
+				t.Errorf("%d were at the provider at once", peak)
 			}
 		})
 	}
 }
 
-func peakMegabytes(t *testing.T, p *testbed.Process) int {
-	t.Helper()
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
-	if err != nil {
-		t.Fatalf("reading a process's peak memory needs Linux: %v", err)
+func TestAClientWhoseUploadsStallCannotTakeAllTheMemoryForBodies(t *testing.T) {
+	t.Parallel()
+	_, document := startProvider(t, sim.Options{}, oneKey)
+	tm := teamOnOneServer(t, document+"pool: {queue_timeout_ms: 0}\n")
+	hog, other := tm.enlist(), tm.enlist()
+	statuses := make(chan int, 40)
+	for range cap(statuses) {
+		conn := hog.sendHeadersOnly(t, 4<<20-1)
+		go func() {
+			h, _ := hearAll(http.ReadResponse(bufio.NewReader(conn), nil))
+			statuses <- h.status
+		}()
 	}
-	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	var kilobytes int
-	_, err = fmt.Sscan(rest, &kilobytes)
-	must(t, err)
-	return kilobytes >> 10
+	for range cap(statuses) - 96/4 {
+		if status := <-statuses; status != http.StatusServiceUnavailable {
+			t.Fatalf("an upload beyond the client's share got %d", status)
+		}
+	}
+	must(t, other.ask(t.Context(), strings.Repeat("word ", 1<<18)))
+}
+
+func TestAClientWhoseRecordIsThrottledGivesItsSlotBack(t *testing.T) {
+	t.Parallel()
+	_, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
+	tm := teamOnLambda(t, document)
+	m := tm.enlist()
+	tm.asks(m, http.StatusOK)
+	tm.rest()
+	tm.stack.Store.SetFaults(storeproxy.Faults{Throttle: 1, Only: "client#"})
+	throttled := m.inBackground(t.Context(), "Hello")
+	eventually(t, "the slot is taken", func() bool { return tm.health().at("keys.0.inFlight").Int() == 1 })
+	functionURL(tm.stack).mustAsk(t, "beside the throttled client")
+	if len(throttled) > 0 {
+		t.Error("the slot was kept until its client was refused")
+	}
 }
 
 func TestAPDFInFlightLeavesTokensForOthers(t *testing.T) {

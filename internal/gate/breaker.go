@@ -17,7 +17,7 @@ type BreakerPolicy struct {
 type Breaker struct {
 	OpenUntil Time    `json:"o,omitempty"`
 	Opened    Time    `json:"t,omitempty"` // or opened again, by a probe that failed
-	Cause     string  `json:"c,omitempty"` // of that
+	Cause     string  `json:"c,omitempty"` // of the latest failure
 	Failures  []Tally `json:"f,omitempty"` // oldest first
 	Forgave   Time    `json:"g,omitempty"`
 }
@@ -66,7 +66,7 @@ func (b Breaker) Fail(p BreakerPolicy, cause string, probe bool, now Time) Break
 	if p.Threshold == 0 || slices.ContainsFunc(b.Failures, func(t Tally) bool { return t.At == now }) {
 		return b
 	}
-	b.Failures = append(b.recent(p, now), Tally{now, 1})
+	b.Failures, b.Cause = append(b.recent(p, now), Tally{now, 1}), cause
 	if len(b.Failures) > maxTallies {
 		b.Failures[0].N += b.Failures[1].N
 		b.Failures = slices.Delete(b.Failures, 1, 2)

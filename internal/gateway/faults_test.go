@@ -202,3 +202,21 @@ func TestHangingUpBeforeAnyContentStillCostsTheInput(t *testing.T) {
 	}
 	r.eventually("the charge", func() bool { return strings.Contains(r.log.String(), "input=1 cached=0 output=0 estimated=true") })
 }
+
+func TestAKeyThatCannotAffordARequestIsPassedOverForItsSibling(t *testing.T) {
+	r := start(t, sim.Options{Kind: sim.OpenAI})
+	r.provider.FailAlways(keyA, sim.Respond("", sim.IsCaller, 402, nil, `{"error":{"code":402,"message":"This request requires more credits."}}`))
+	for range 4 {
+		r.post(chat, ask(false)).complete()
+	}
+}
+
+func TestRetryingIsHopelessOnceEveryKeyHasBeenRejected(t *testing.T) {
+	r := start(t, sim.Options{}, func(c *config.Config) { c.Retry.MaxRetries = 0 })
+	r.provider.FailAlways(sim.AnyKey, sim.Unauthorized)
+	for _, want := range []string{"", "false"} {
+		if got := r.post(messages, ask(false)).is(502).header.Get("X-Should-Retry"); got != want {
+			t.Errorf("x-should-retry is %q, want %q", got, want)
+		}
+	}
+}

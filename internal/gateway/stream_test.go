@@ -74,6 +74,27 @@ func TestTimeoutEndsAStreamWithAnErrorEventAndOtherwiseWith504(t *testing.T) {
 	})
 }
 
+func TestTheDefaultTimeLimitSparesOnlyAStreamThatSendsContent(t *testing.T) {
+	t.Parallel()
+	r := start(t, sim.Options{Pace: 250 * time.Millisecond}, func(c *config.Config) {
+		c.Server.Timeout, c.Server.FirstByteTimeout, c.Server.IdleTimeout = 1500*time.Millisecond, 0, 0 // in place of minutes
+	})
+	r.post(messages, ask(true)).complete()
+	r.post(messages, ask(false)).is(504, "time limit")
+	r.provider.FailNext(sim.AnyKey, 1, sim.OnlyPings)
+	r.post(messages, ask(true)).is(200, `"error"`, "time limit")
+}
+
+func TestGivingUpOnASilentKeyCountsAgainstItsHealth(t *testing.T) {
+	t.Parallel()
+	r := start(t, sim.Options{})
+	r.provider.FailAlways(keyA, sim.Silence)
+	if _, err := (&http.Client{Timeout: 6 * time.Second}).Post(r.url+messages, "application/json", strings.NewReader(ask(true))); err == nil {
+		t.Fatal("it was answered")
+	}
+	r.eventually("a lower score", func() bool { return r.key(0).Get("healthScore").Int() < 100 })
+}
+
 func TestSilenceIsFilledWithHeartbeats(t *testing.T) {
 	beat := map[string]string{messages: "event: ping\n", chat: ": "}
 	inBothFormats(t, func(t *testing.T, path string) {

@@ -69,16 +69,19 @@ func (a *admission) try(ctx context.Context) (*Ticket, *blocked, error) {
 func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 	now := a.gates.Now()
 	t := &Ticket{
-		Target: c.target, pool: a.Pool, layout: a.layout, key: c.key, tokens: a.Tokens, free: a.Free, penalty: a.Penalty,
-		targets: a.Targets, tried: a.Tried, tag: a.tag,
+		Target: c.target, pool: a.Pool, layout: a.layout, tokens: a.Tokens, free: a.Free, penalty: a.Penalty,
+		admission: a, tried: a.Tried,
 		began: now, lease: gate.Lease{ID: a.gates.NewLease(), Expires: now.Add(a.Config.Store.LeaseTTL)}, busy: semaphore.NewWeighted(1),
 	}
 	target := a.Targets[c.target]
-	if c.key != nil && target.Model != "" {
-		t.model = a.layout.model(c.key.account, target.modelOn(c.key))
+	if !target.Own {
+		t.key = a.pick(target, c.ready, now)
+	}
+	if t.key != nil && target.Model != "" {
+		t.model = a.layout.model(t.key.account, target.modelOn(t.key))
 	}
 
-	wasAiling := c.key != nil && a.ailing(c.key, now)
+	wasAiling := t.key != nil && a.ailing(t.key, now)
 	hold, err := a.gates.Take(ctx, t.claims(a.total, now), a.watched(t, now))
 	if hold == nil {
 		return nil, err
@@ -86,7 +89,7 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 	t.hold, now = hold, a.gates.Now()
 	// After a freeze or a long wait for the store, the lease may not last until it is renewed.
 	lapsed := t.lease.Expires.Sub(now) < a.Config.Store.LeaseTTL/3
-	if lapsed || c.key != nil && (a.outdated(ctx, t, now) || !wasAiling && a.ailing(c.key, now)) {
+	if lapsed || t.key != nil && (a.outdated(ctx, t, now) || !wasAiling && a.ailing(t.key, now)) {
 		hold.Cancel(ctx)
 		return nil, nil
 	}
@@ -100,7 +103,7 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 // The gates check their own limits, and this is the rest.
 func (a *admission) outdated(ctx context.Context, t *Ticket, now gate.Time) bool {
 	control := &t.hold.State(t.key.slots.first()).Control
-	if control.OnTrial() && a.retrying() || control.ByModel.On(t.model.name).Until > now {
+	if control.OnTrial() && !a.mayProbe() || control.ByModel.On(t.model.name).Until > now {
 		return true
 	}
 	return a.gates.Shared() && (!t.stillAllowed(ctx, now) || a.cutInLine(a.Targets[t.Target], now))

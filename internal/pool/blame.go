@@ -22,6 +22,8 @@ const (
 	// Each probe of a silent key keeps a caller waiting, so its breaker stays open for
 	// at least this many times as long as the silence lasted.
 	silenceFactor = 5
+	// A probe that fails opens the breaker for this long, until its retry shows that the key was at fault.
+	benefitOfDoubt = 5 * time.Second
 )
 
 // fault is a failed attempt that is held against its key.
@@ -31,17 +33,21 @@ type fault struct {
 	model string // as gates name it
 	began gate.Time
 	probe bool
+
+	convicted bool // its request has since succeeded elsewhere
 }
 
 // blame applies a fault to its key's breaker and cooldowns.
 func (p *Pool) blame(ctx context.Context, l *layout, f fault, now gate.Time) {
 	before, after := p.changeKey(ctx, f.key, func(c gate.Control) gate.Control {
 		policy := l.breakerPolicy()
-		if f.Blame == outcome.Trip {
+		if f.probe && f.Unproven && !f.Last {
+			policy.Cooldown = min(policy.Cooldown, benefitOfDoubt)
+		} else if f.Blame == outcome.Trip {
 			policy.Threshold, policy.Cooldown = min(policy.Threshold, 1), max(policy.Cooldown, silenceFactor*f.Took)
 		}
 		if f.Blame == outcome.Strike || f.Blame == outcome.Trip {
-			c.Breaker = c.Breaker.Fail(policy, string(f.Kind), f.probe, now)
+			c.Breaker = c.Breaker.Fail(policy, string(f.Kind), f.probe || f.convicted && c.Breaker.Opened >= f.began, now)
 		}
 		if f.onModel() {
 			c.ByModel = c.ByModel.With(f.model, f.pause(c.ByModel.On(f.model), now), now)
@@ -107,12 +113,13 @@ func (t *Ticket) convict(ctx context.Context, now gate.Time) {
 		if !tried.Unproven || k == nil || k == t.key || slices.Contains(done, k) {
 			continue
 		}
-		model := t.layout.model(k.account, tried.Model).name
-		if k.provider == t.key.provider && model != t.model.name {
+		if k.provider == t.key.provider && tried.Model != t.admission.Targets[t.Target].modelOn(k) {
 			continue // the model may have been the cause
 		}
 		done = append(done, k)
-		t.pool.blame(ctx, t.layout, fault{Result: tried.Result, key: k, model: model, began: gate.At(tried.Began)}, now)
+		f := fault{Result: tried.Result, key: k, model: t.layout.model(k.account, tried.Model).name, began: gate.At(tried.Began)}
+		f.convicted = true
+		t.pool.blame(ctx, t.layout, f, now)
 		if id := k.slots.first(); tried.Kind != outcome.Silent { // which has been counted
 			t.pool.gates.SetHealth(ctx, id, t.pool.gates.View(id).Health.Fail(now))
 		}
@@ -132,9 +139,10 @@ func (t *Ticket) standsOut(ctx context.Context, r Result, now gate.Time) bool {
 		return false
 	}
 	var others []gate.ID
-	for _, target := range t.targets {
+	eligible := t.admission.eligible(now)
+	for _, target := range t.admission.Targets {
 		for _, k := range t.layout.providers[target.Provider.Name].keys {
-			if k != t.key {
+			if k != t.key && eligible(k, target) {
 				others = append(others, k.slots.first())
 			}
 		}

@@ -169,6 +169,57 @@ func TestARetryIsNeverAProbe(t *testing.T) {
 	})
 }
 
+func TestAProbeThatFailsEverywhereKeepsItsKeyOutOnlyBriefly(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.cfg.Pool.Breaker.Threshold = 1
+		r.provide("p", 2, config.Key{})
+		r.attempt(failure(outcome.Network), on("p-0"))
+		time.Sleep(time.Minute)
+		broken := failure(outcome.Provider)
+		r.request("p-0", broken, broken)
+		time.Sleep(5 * time.Second)
+		r.breakers("HALF_OPEN", "CLOSED")
+		r.request("p-0", broken, fine)
+		time.Sleep(59 * time.Second)
+		r.breakers("OPEN", "CLOSED")
+	})
+}
+
+func TestARequestThatJudgesNoKeyProbesNone(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.openAll(1)
+		for _, phase := range []string{"OPEN", "HALF_OPEN"} {
+			r.refused(pool.NoUsableKey, func(w *pool.Want) { w.Unjudged = true })
+			r.breakers(phase)
+			time.Sleep(time.Minute)
+		}
+	})
+}
+
+func TestAKeyThatTheRequestCouldNotUseIsNoEvidence(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.provide("p", 2, config.Key{})
+		last := failure(outcome.Timeout)
+		last.Last = true
+		for range 10 {
+			r.attempt(last, func(w *pool.Want) { w.Disabled = []string{"p-1"} })
+		}
+		r.breakers("CLOSED", "CLOSED")
+	})
+}
+
+func TestAKeyWithAModelOfItsOwnIsBlamedToo(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.cfg.Pool.Breaker.Threshold = 1
+		r.provide("p", 2, config.Key{})
+		r.attempt(fine, func(w *pool.Want) {
+			w.Targets[0].KeyModels = map[string]string{"p-0": "own"}
+			w.Tried = []pool.Tried{{KeyID: "p-0", Model: "own", Began: time.Now(), Result: failure(outcome.Provider)}}
+		})
+		r.breakers("OPEN", "CLOSED")
+	})
+}
+
 func TestAPoolWhoseKeysAreAllOpenProbesEachOnceASecond(t *testing.T) {
 	inBothHomes(t, func(t *testing.T, r *rig) {
 		r.openAll(2)
@@ -179,7 +230,7 @@ func TestAPoolWhoseKeysAreAllOpenProbesEachOnceASecond(t *testing.T) {
 		})
 		p := r.process()
 		p.Status(t.Context(), r.cfg, nil, 0)
-		if o := p.Outlook(r.want()); !o.Hopeless || o.Fault != outcome.KeyRejected {
+		if o := p.Outlook(t.Context(), r.want()); !o.Hopeless || o.Fault != outcome.KeyRejected {
 			t.Errorf("the outlook is %+v", o)
 		}
 		working := r.attempt(fine)

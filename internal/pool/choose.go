@@ -13,10 +13,10 @@ import (
 // always free, so under load it would otherwise get every retry.
 const worthWaiting = 1500 * time.Millisecond
 
-// choice is a target and a key to claim. The key is nil for a caller's own credential.
+// choice is a target, and its keys that are ready. A caller's own credential needs none.
 type choice struct {
 	target int
-	key    *key
+	ready  []*key
 }
 
 // blocked says why nothing can be claimed now.
@@ -66,7 +66,7 @@ func (a *admission) chooseAmong(eligible keyFilter, now gate.Time) (choice, *blo
 		ahead := a.ahead(t, now)
 		o := a.offer(t, ahead, eligible, now)
 		if o.room > ahead.n || o.room > 0 && a.waiter.passedOver(now) {
-			return choice{i, a.pick(t, o.ready, now)}, nil
+			return choice{i, o.ready}, nil
 		}
 		b.add(a, t, o, ahead.n, now)
 		worthStaying = worthStaying || now < a.failoverAt() && o.soonestHealthy < a.failoverAt()

@@ -44,5 +44,5 @@ func (t *Ticket) appendKeyClaims(claims []gate.Claim, now gate.Time) []gate.Clai
 
 // keyLease ends in the caller's tag, so that a key's gates tell how much each caller has running.
 func (t *Ticket) keyLease() gate.Lease {
-	return gate.Lease{ID: t.lease.ID + t.tag, Expires: t.lease.Expires}
+	return gate.Lease{ID: t.lease.ID + t.admission.tag, Expires: t.lease.Expires}
 }

@@ -12,16 +12,18 @@ type keyFilter func(*key, Target) bool
 
 // eligible returns the filter for the keys that the request may use once they are ready.
 func (a *admission) eligible(now gate.Time) keyFilter {
-	bound, retrying := a.bound(now), a.retrying()
+	bound, mayProbe := a.bound(now), a.mayProbe()
 	return func(k *key, t Target) bool {
-		// A retry is never a probe: a request that fails everywhere would open every breaker again.
-		return bound(k) && !a.ruledOut(k, t) && (!retrying || !a.gates.View(k.slots.first()).Control.OnTrial())
+		return bound(k) && !a.ruledOut(k, t) && (mayProbe || !a.gates.View(k.slots.first()).Control.OnTrial())
 	}
 }
 
-// retrying reports whether the request has failed, and not merely been passed on.
-func (a *admission) retrying() bool {
-	return slices.ContainsFunc(a.Tried, func(tried Tried) bool { return tried.Retry != outcome.PassOver })
+// mayProbe reports whether the request may use a key that is on trial. A retry may not:
+// a request that fails everywhere would open every breaker again. Nor may one that would
+// only hold up the trial, unless no other key will do.
+func (a *admission) mayProbe() bool {
+	retrying := slices.ContainsFunc(a.Tried, func(tried Tried) bool { return tried.Retry != outcome.PassOver })
+	return !retrying && (!a.Unjudged || a.Bound != nil)
 }
 
 func (a *admission) ruledOut(k *key, t Target) bool {
@@ -42,7 +44,7 @@ func (a *admission) barredBy(k *key, t Target) *Tried {
 		case tried.Scope == outcome.ScopeProvider:
 			barred = sameModel && k.provider == on.provider
 		case tried.Scope == outcome.ScopeAccount:
-			barred = sameModel && k.account == on.account
+			barred = sameModel && k.billedWith(on)
 		default:
 			barred = k == on
 		}
@@ -60,7 +62,7 @@ func (a *admission) bound(now gate.Time) func(*key) bool {
 		anchor = a.anchor(now)
 	}
 	return func(k *key) bool {
-		return anchor == nil || k == anchor || a.Bound.Account && anchor.AccountStated && k.account == anchor.account
+		return anchor == nil || k == anchor || a.Bound.Account && k.billedWith(anchor)
 	}
 }
 
@@ -95,8 +97,8 @@ func (a *admission) anchor(now gate.Time) *key {
 
 // lastTried returns the index of the request's latest attempt on a key, or -1.
 func (a *admission) lastTried(keyID string) int {
-	for i := len(a.Tried) - 1; i >= 0; i-- {
-		if a.Tried[i].KeyID == keyID {
+	for i, tried := range slices.Backward(a.Tried) {
+		if tried.KeyID == keyID {
 			return i
 		}
 	}

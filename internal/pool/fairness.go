@@ -19,7 +19,14 @@ const rememberedTurns = 12
 // line is some of the waiters.
 type line struct {
 	n       int
-	largest int64 // tokens
+	largest waiterID // by its tokens; empty if n is 0
+}
+
+func (l line) with(n int, id waiterID) line {
+	if l.n == 0 || id.tokens() > l.largest.tokens() {
+		l.largest = id
+	}
+	return line{l.n + n, l.largest}
 }
 
 // rival is one caller's waiters.
@@ -52,7 +59,7 @@ func (a *admission) callers(now gate.Time, lanes ...string) (c callers) {
 			if id.caller() != a.tag {
 				r = c.other(id)
 			} else if id < place {
-				c.earlier = line{c.earlier.n + 1, max(c.earlier.largest, id.tokens())}
+				c.earlier = c.earlier.with(1, id)
 			}
 			r.head, r.waiting = min(r.head, id), r.waiting+1
 		}
@@ -80,7 +87,7 @@ func (c *callers) ahead(tag string, turns []string) line {
 			before++
 		}
 		if before > 0 {
-			ahead = line{ahead.n + min(before, r.waiting), max(ahead.largest, r.head.tokens())}
+			ahead = ahead.with(min(before, r.waiting), r.head)
 		}
 	}
 	return ahead
@@ -91,7 +98,7 @@ func (a *admission) ahead(t Target, now gate.Time) line {
 	if a.layout.queue.inFlight(a.gates, now) == 0 {
 		return line{}
 	}
-	c := a.callers(now, a.lane(t, false), a.lane(t, true))
+	c := a.callers(now, a.layout.providers[t.Provider.Name].lane+anyLane, a.lane(t, true))
 	if len(c.others) == 0 {
 		return c.earlier
 	}
@@ -115,7 +122,7 @@ func (a *admission) ahead(t Target, now gate.Time) line {
 func (a *admission) crowdedOut(now gate.Time) bool {
 	c := a.callers(now)
 	if a.waiter == nil {
-		c.earlier.n = c.own.waiting // it takes no place from its own caller
+		c.earlier = line{c.own.waiting, c.own.head} // it takes no place from its own caller
 	}
 	return c.ahead(a.tag, nil).n >= a.layout.queue.limit
 }

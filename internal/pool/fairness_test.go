@@ -66,6 +66,34 @@ func TestACallerWithLittleRunningGoesAheadOfOneWithMuch(t *testing.T) {
 	})
 }
 
+func TestWaitersThatAreBoundToOneKeyKeepNobodyOffAnother(t *testing.T) {
+	inBothHomes(t, func(t *testing.T, r *rig) {
+		r.provide("p", 2, config.Key{MaxConcurrent: 1})
+		bound := func(w *pool.Want) { w.Bound = &pool.Binding{KeyID: "p-0"} }
+		first := r.acquire(bound)
+		var wg sync.WaitGroup
+		for range 5 {
+			wg.Go(func() { r.attempt(fine, bound) })
+		}
+		time.Sleep(time.Second)
+		r.takes(0, func() { r.attempt(fine) })
+		first.Finish(t.Context(), fine)
+		wg.Wait()
+	})
+}
+
+func TestAWaiterThatOnlyARefundCanServeHoldsUpNobody(t *testing.T) {
+	inBothHomes(t, func(_ *testing.T, r *rig) {
+		r.provide("p", 1, config.Key{TPM: 100_000})
+		r.acquire(func(w *pool.Want) { w.Tokens = 80_000 })
+		var wg sync.WaitGroup
+		wg.Go(func() { r.refused(pool.RateLimited, func(w *pool.Want) { w.Tokens = 100_000 }) })
+		time.Sleep(time.Second)
+		r.takes(0, func() { r.acquire(func(w *pool.Want) { w.Tokens = 500 }) })
+		wg.Wait()
+	})
+}
+
 func TestACallerFillsTheQueueOnlyUntilAnotherNeedsIt(t *testing.T) {
 	inBothHomes(t, func(_ *testing.T, r *rig) {
 		r.cfg.Pool.QueueSize = 4

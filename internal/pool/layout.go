@@ -108,6 +108,12 @@ func (a *account) add(k *key, p *config.Provider) {
 	a.rated = a.rated || p.AdaptiveRate
 }
 
+// billedWith reports whether two keys are known to be of one account. Those that the
+// configuration gives none are limited together, but may be of several.
+func (k *key) billedWith(other *key) bool {
+	return k == other || k.AccountStated && k.account == other.account
+}
+
 // claim is what a request draws on the key, apart from a slot.
 func (k *key) claim(tokens int64, free bool) gate.Claim {
 	if free {

@@ -12,9 +12,10 @@ const never = gate.Time(math.MaxInt64)
 
 // offer is what one target could do for a request, by this process's view.
 type offer struct {
-	tokens int64  // that a key must have to spare
-	ready  []*key // could start it now
-	room   int    // how many requests could start now
+	tokens    int64     // that a key must have to spare
+	tokensDue gate.Time // when the waiter that needs so many gives up
+	ready     []*key    // could start it now
+	room      int       // how many requests could start now
 
 	// The earliest that a key could start it, if a slot were free: any key, and
 	// a key that is in good health.
@@ -46,7 +47,10 @@ type accountOffer struct {
 // for the tokens of the largest waiter ahead, if that is more: a trickle of small
 // requests could otherwise keep a bucket from ever filling for a large one.
 func (a *admission) offer(t Target, ahead line, eligible keyFilter, now gate.Time) offer {
-	o := offer{tokens: max(a.Tokens, ahead.largest), soonest: never, soonestHealthy: never, hope: never, expected: never}
+	o := offer{tokens: a.Tokens, soonest: never, soonestHealthy: never, hope: never, expected: never}
+	if ahead.n > 0 {
+		o.tokens, o.tokensDue = max(a.Tokens, ahead.largest.tokens()), ahead.largest.arrival().Add(a.Config.Pool.QueueTimeout)
+	}
 	var accounts []accountOffer
 	for _, k := range a.layout.providers[t.Provider.Name].keys {
 		if !eligible(k, t) {
@@ -72,6 +76,9 @@ func (a *admission) offer(t Target, ahead line, eligible keyFilter, now gate.Tim
 // survey notes in o when k could be ready, and returns the room that it has now.
 func (a *admission) survey(o *offer, k *key, ao *accountOffer, now gate.Time) int {
 	view, claim := a.gates.View(k.slots.first()), k.claim(o.tokens, a.Free)
+	if o.tokens > a.Tokens && view.Tokens.ReadyAt(claim.Tokens) > o.tokensDue {
+		claim = k.claim(a.Tokens, a.Free) // only a refund can serve that waiter, and holding back brings none
+	}
 	control := &view.Control
 	cooldown := longerCooldown(control, ao.name)
 	rested := max(cooldown.Until, ao.readyAt, view.Requests.ReadyAt(claim.Requests))

@@ -2,6 +2,7 @@ package pool
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"time"
 
@@ -22,13 +23,17 @@ type Outlook struct {
 	Provider, KeyID string
 }
 
-// Outlook answers from this process's view, without a store call.
-func (p *Pool) Outlook(w Want) (o Outlook) {
+// Outlook answers from this process's view. It reads the other keys only after one was rejected.
+func (p *Pool) Outlook(ctx context.Context, w Want) (o Outlook) {
 	if len(w.Targets) == 0 {
 		return o
 	}
 	a := p.admission(w)
-	now, bound := a.began, a.bound(a.began)
+	if slices.ContainsFunc(w.Tried, func(tried Tried) bool { return tried.Kind == outcome.KeyRejected }) {
+		_ = a.refresh(verdictContext(ctx)) // else the last view serves
+	}
+	now := p.gates.Now()
+	bound := a.bound(now)
 	o.Hopeless = true
 	for _, t := range w.Targets {
 		o.Hopeless = o.Hopeless && !t.Own
@@ -59,9 +64,9 @@ func (a *admission) obstacle(k *key, t Target, now gate.Time) (_ outcome.Kind, l
 		return outcome.Kind(cooldown.Cause), cooldown.Parked && (cooldown.Resets == 0 || cooldown.Resets.Sub(now) > longestUnprobed)
 	case tried != nil:
 		return tried.Kind, !tried.Unproven
-	case control.Breaker.OpenUntil != 0:
+	case control.Breaker.OpenUntil > now || control.Breaker.Count(a.layout.breakerPolicy(), now) > 0:
 		cause := cmp.Or(outcome.Kind(control.Breaker.Cause), outcome.Provider)
-		return cause, cause == outcome.KeyRejected && control.Breaker.OpenUntil > now
+		return cause, cause == outcome.KeyRejected
 	}
 	return "", false
 }

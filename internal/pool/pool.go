@@ -68,6 +68,7 @@ type Want struct {
 	Disabled []string // ids of keys
 	Targets  []Target // best first
 	Tokens   int64    // an estimate, for keys with a token limit
+	Unjudged bool     // its outcome will say nothing of the key, so it is of no use as a probe
 	Free     bool     // the provider counts it against no request rate
 
 	Caller string   // whose share of the queue it takes

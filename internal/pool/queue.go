@@ -63,7 +63,7 @@ func (a *admission) wait(ctx context.Context, b *blocked) error {
 		// A larger waiter that has just taken its tokens would seem to need them again.
 		a.lookingAgain = true
 		return sleep(ctx, leaving, nil)
-	case hopeless && b.open != nil:
+	case hopeless && b.open != nil && !a.Unjudged:
 		return a.trickle(ctx, b.open, now)
 	case hopeless || now >= deadline && b.soonest > now:
 		return b.refusal(now)

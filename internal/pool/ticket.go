@@ -22,20 +22,19 @@ type Ticket struct {
 	Waited   time.Duration // in the queue
 	StoreErr error         // why it was admitted without the shared store, if it was
 
-	pool    *Pool
-	layout  *layout
-	key     *key
-	model   model // zero if the attempt runs none
-	tokens  int64
-	free    bool
-	tag     string // of the caller
-	targets []Target
-	tried   []Tried
-	penalty gate.Backoff
-	lease   gate.Lease
-	began   gate.Time
-	probe   bool
-	load    gate.Load // on the model, at admission
+	pool      *Pool
+	layout    *layout
+	key       *key
+	model     model // zero if the attempt runs none
+	tokens    int64
+	free      bool
+	admission *admission
+	tried     []Tried // until they are blamed
+	penalty   gate.Backoff
+	lease     gate.Lease
+	began     gate.Time
+	probe     bool
+	load      gate.Load // on the model, at admission
 
 	// Renewals come from a timer, so busy is held across store calls. It is no
 	// sync.Mutex, because waiting for one would stop the clock of testing/synctest.

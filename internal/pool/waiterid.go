@@ -14,7 +14,7 @@ import (
 // parts have fixed widths, and the numbers are in base 36:
 //
 //	arrival   Unix milliseconds, so that ids sort into the order of the line
-//	lane      two characters for the provider, and two for the model if only that is held up
+//	lane      two characters for the provider, and two for the model or the key if it waits only for that
 //	tokens    the request's size, in units of 64
 //	unique    a lease id
 //	caller    its tag, which an earlier release leaves out
@@ -52,6 +52,11 @@ func tagOf(lease string) string { return lease[min(len(lease), fleet.LeaseSize):
 
 func (a *admission) lane(t Target, modelBound bool) string {
 	provider := a.layout.providers[t.Provider.Name].lane
+	if a.Bound != nil { // it holds up nobody who can use another key
+		if anchor := a.anchor(a.gates.Now()); anchor != nil {
+			return provider + laneOf(anchor.ID)
+		}
+	}
 	if modelBound {
 		return provider + laneOf(strings.ToLower(t.Model))
 	}

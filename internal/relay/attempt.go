@@ -20,8 +20,10 @@ const (
 	// maxErrorBody bounds what is read of an error response.
 	maxErrorBody = 256 << 10
 
-	// A caller that leaves a stream which has brought nothing for this long has given up on its key.
+	// A caller that leaves after this long has given up on its key: with no byte of a
+	// stream, or with no content of any answer.
 	longSilence = 5 * time.Second
+	longWait    = time.Minute
 )
 
 // result is one attempt: where it went and what came of it.
@@ -114,7 +116,7 @@ func (x *exchange) call(ctx context.Context, call *upstream.Call, r *result, lim
 	r.hangUp = func() { cancel(nil) }
 
 	firstByte := startWatchdog(limits.firstByte, cancel)
-	resp, err := x.relay.Upstream.Do(calling, call)
+	resp, err := x.relay.Upstream.Do(calling, call) //nolint:bodyclose // receive does
 	if firstByte.stop(); err != nil {
 		r.Outcome = outcome.OfError(err)
 	} else {
@@ -148,10 +150,10 @@ func (x *exchange) receive(ctx context.Context, resp *http.Response, r *result, 
 func (x *exchange) cutOff(ctx context.Context, r *result) outcome.Outcome {
 	o, took := outcome.OfError(ended(ctx)), time.Since(r.began)
 	switch {
-	case o.Kind == outcome.Canceled && x.record.Stream && r.header == nil && took >= longSilence:
-		o.Scope = outcome.ScopeProvider
-	case r.firstContent > 0 || took < r.began.Sub(x.record.Start): // a long answer, upload or queue
+	case r.firstContent > 0 || o.Kind == outcome.Timeout && took < r.began.Sub(x.record.Start): // a long answer, upload or queue
 		o.Scope = outcome.ScopeRequest
+	case took >= longWait || took >= longSilence && x.record.Stream && r.header == nil:
+		o.Scope = outcome.ScopeProvider
 	}
 	return o
 }

@@ -19,6 +19,9 @@ var errNoMemory = &dialect.Error{
 }
 
 const (
+	// A body up to this size always fits. Its connection takes about as much.
+	smallBody = 64 << 10
+
 	// mayWaitHolding is the most memory that a request may hold while it waits for more.
 	// Large holders that waited for each other would all time out.
 	mayWaitHolding = 256 << 10
@@ -42,7 +45,7 @@ type bodyBudget struct {
 func (b *bodyBudget) take(caller string, n, own, limit int64) (again <-chan struct{}) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if limit > 0 && b.total > own && limit-b.total-n < (b.byCaller[caller]+n)/3 {
+	if limit > 0 && own+n > smallBody && b.total > own && limit-b.total-n < (b.byCaller[caller]+n)/3 {
 		if b.freed == nil {
 			b.freed = make(chan struct{})
 		}
@@ -108,7 +111,7 @@ func (x *exchange) dropBody() {
 		x.body.free()
 	}
 	x.body, x.sent, x.request, x.routing.Request = nil, nil, nil, nil
-	if x.charged > 2*largeBody {
+	if x.record.RequestBytes > largeBody {
 		runtime.GC()
 	}
 	x.refund(x.charged)

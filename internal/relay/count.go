@@ -12,8 +12,11 @@ import (
 	"sluice/internal/tenant"
 )
 
-// A count can be made here if the pool is busy, so it does not wait long.
-const countPatience = 2 * time.Second
+// A count can be made here, so it waits long for neither a key nor a provider.
+const (
+	countPatience = 2 * time.Second
+	countSilence  = 10 * time.Second
+)
 
 // count serves a request for a prompt's size: from a provider, or else from the tokenizer here.
 func (x *exchange) count(ctx context.Context) *failure {
@@ -23,8 +26,10 @@ func (x *exchange) count(ctx context.Context) *failure {
 	x.routing.Native = true
 	j := job{
 		endpoint: outcome.Count, patience: min(x.cfg.Pool.QueueTimeout, countPatience),
-		demand: func(w *pool.Want) { w.Free = true }, // or a client with no quota left could still use up the pool's rate
-		send:   func(ctx context.Context, r *result) { x.call(ctx, x.nativeCall(ctx, r), r, silences{}, x.relayWhole) },
+		demand: func(w *pool.Want) { w.Unjudged, w.Free = true, true }, // free, or a client with no quota left could still use up the pool's rate
+		send: func(ctx context.Context, r *result) {
+			x.call(ctx, x.nativeCall(ctx, r), r, silences{countSilence, countSilence}, x.relayWhole)
+		},
 	}
 	if c := x.caller.Client; c != nil && (c.Limits.MaxConcurrent > 0 || c.Limits.RequestsPerMinute > 0) {
 		j.estimate = func() (tenant.Estimate, bool) { return tenant.Estimate{Free: true}, true }

@@ -76,7 +76,7 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 		return x.interrupted(ctx)
 	}
 	if r, ok := errors.AsType[*pool.Refusal](err); ok {
-		return &failure{reason: string(r.Reason), err: x.poolError(r)}
+		return &failure{reason: string(r.Reason), err: x.poolError(ctx, r)}
 	}
 	if r, ok := errors.AsType[*tenant.Refusal](err); ok {
 		e := &dialect.Error{Status: http.StatusTooManyRequests, Message: r.Message, RetryAfter: r.RetryAfter, NoRetry: r.NoRetry}
@@ -100,12 +100,12 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 	return &failure{reason: reason, err: e}
 }
 
-func (x *exchange) poolError(r *pool.Refusal) *dialect.Error {
+func (x *exchange) poolError(ctx context.Context, r *pool.Refusal) *dialect.Error {
 	e := &dialect.Error{Status: http.StatusServiceUnavailable, Message: poolRefusals[r.Reason], RetryAfter: r.RetryAfter}
 	if r.Reason != pool.RateLimited && r.Reason != pool.NoUsableKey {
 		return e
 	}
-	outlook := x.relay.Pool.Outlook(x.want(0))
+	outlook := x.relay.Pool.Outlook(ctx, x.want(0))
 	e.NoRetry = outlook.Hopeless
 	if r.Reason == pool.RateLimited {
 		e.Status = http.StatusTooManyRequests
@@ -176,7 +176,7 @@ func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 		return f
 	}
 
-	said, outlook := keyHeaderName.Replace(cmp.Or(r.Message, string(r.Kind))), x.relay.Pool.Outlook(x.want(0))
+	said, outlook := keyHeaderName.Replace(cmp.Or(r.Message, string(r.Kind))), x.relay.Pool.Outlook(ctx, x.want(0))
 	f.err.Message, f.err.RetryAfter = "provider "+provider.Name+": "+said, outlook.ReadyIn
 	switch r.Kind {
 	case outcome.KeyRejected, outcome.Unfunded:

@@ -4,7 +4,9 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"net/http/httptrace"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"sluice/internal/dialect"
@@ -22,7 +24,8 @@ func (x *exchange) forward(ctx context.Context) *failure {
 	}
 	x.bind(ctx, stateInPath(x.in.URL.Path), false)
 	x.settleFormat()
-	j := job{endpoint: outcome.ForwardWrite, patience: x.cfg.Pool.QueueTimeout, verbatim: true, demand: func(*pool.Want) {}, send: x.pass}
+	j := job{endpoint: outcome.ForwardWrite, patience: x.cfg.Pool.QueueTimeout, verbatim: true, send: x.pass}
+	j.demand = func(w *pool.Want) { w.Unjudged = true }
 	if x.in.Method == http.MethodGet || x.in.Method == http.MethodHead {
 		j.endpoint = outcome.ForwardRead
 	}
@@ -58,7 +61,11 @@ func (x *exchange) settleFormat() {
 func (x *exchange) pass(ctx context.Context, r *result) {
 	call := x.newCall(r, x.body.bytes)
 	call.Once = x.job.endpoint == outcome.ForwardWrite
-	x.call(ctx, call, r, silences{}, x.relayUnread)
+	var sent atomic.Bool
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{WroteHeaders: func() { sent.Store(true) }})
+	if x.call(ctx, call, r, silences{}, x.relayUnread); r.Kind == outcome.Network && sent.Load() {
+		r.Kind = outcome.Hangup // a TLS alert can also come after the request has arrived
+	}
 	x.searchOn(r, stateInPath(x.in.URL.Path))
 }
 

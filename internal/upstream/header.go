@@ -57,7 +57,7 @@ func requestHeader(call *Call) http.Header {
 	if key := h["Idempotency-Key"]; key != nil && call.Once {
 		// With the usual spelling, net/http would resend it when a connection drops.
 		delete(h, "Idempotency-Key")
-		h["idempotency-key"] = key //nolint:staticcheck // as above
+		h["idempotency-key"] = key
 	}
 	if call.Via != "" {
 		h[ViaHeader] = []string{call.Via}
