@@ -30,9 +30,9 @@ linters:
     depguard:
       rules:
         simulators-judge-independently:
-          files: ["**/internal/sim/**", "**/internal/testbed/**", "!$test"]
+          files: ["**/internal/sim/**", "!$test"]
           list-mode: lax
-          allow: [sluice/internal/sim, sluice/internal/testbed]
+          allow: [sluice/internal/sim]
           deny:
             - pkg: sluice/internal
               desc: the simulators share no code with what they test

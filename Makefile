@@ -10,7 +10,7 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64 windows/amd64
 WHOLE     := $(filter ./...,$(PKGS))
 FUNCTIONS := proxy admin tick rotate
 BUILD     := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X sluice/internal/cli.version=$(VERSION)'
-DYNAMO    := go run ./internal/testbed/withdynamo
+DYNAMO    := go run ./internal/sim/testbed/withdynamo
 TOOLS     := testdata/tools/node_modules/.package-lock.json
 WEB       := web/node_modules/.package-lock.json
 LINTER    := .tools/golangci-lint
@@ -51,10 +51,10 @@ web: $(WEB) ## Rebuild the dashboard's bundle
 	npm --prefix web run --silent build
 
 bench: tools java ## Measure speed, memory and goodput
-	$(DYNAMO) go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m ./internal/bench
+	$(DYNAMO) go test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m ./internal/e2e/bench
 
 simulate: tools java ## Run large fleets in virtual time
-	SLUICE_SIMULATE=long $(DYNAMO) go test -count=1 -timeout 60m -v ./internal/fleetsim
+	SLUICE_SIMULATE=long $(DYNAMO) go test -count=1 -timeout 60m -v ./internal/e2e/fleetsim
 
 soak: tools java ## Run the long form of the chaos test
 	SLUICE_SOAK=1 $(DYNAMO) go test -count=1 -timeout 60m -v -run Chaos ./internal/e2e

@@ -9,7 +9,7 @@ import (
 	"github.com/aws/aws-cdk-go/awscdk/v2/interfaces/interfacesawscloudwatch"
 	"github.com/aws/jsii-runtime-go"
 
-	"sluice/internal/emf"
+	"sluice/internal/aws/emf"
 )
 
 // alarm fires when its metric is at or above the threshold for one period of

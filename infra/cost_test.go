@@ -8,7 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"sluice/internal/emf/emftest"
+	"sluice/internal/aws/emf/emftest"
 	"sluice/internal/sim/lambdahost"
 	"sluice/internal/sim/stack"
 )

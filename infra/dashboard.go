@@ -5,7 +5,7 @@ import (
 	"github.com/aws/aws-cdk-go/awscdk/v2/awslambda"
 	"github.com/aws/aws-cdk-go/awscdk/v2/interfaces/interfacesawscloudwatch"
 
-	"sluice/internal/emf"
+	"sluice/internal/aws/emf"
 )
 
 // addDashboard adds the CloudWatch dashboard. From the top, its rows answer:

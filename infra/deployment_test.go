@@ -16,12 +16,12 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/secret"
+	"sluice/internal/aws/secret"
 	"sluice/internal/sim"
 	"sluice/internal/sim/lambdahost"
 	"sluice/internal/sim/localaws"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"sluice/internal/emf/emftest"
+	"sluice/internal/aws/emf/emftest"
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
 )

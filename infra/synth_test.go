@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"sluice/internal/sim/localaws"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // offline returns an environment in which the CDK CLI can reach only a local

@@ -8,11 +8,11 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/emf"
-	"sluice/internal/emf/emftest"
+	"sluice/internal/aws/emf"
+	"sluice/internal/aws/emf/emftest"
+	"sluice/internal/model/usage"
 	"sluice/internal/pool"
 	"sluice/internal/stats"
-	"sluice/internal/usage"
 )
 
 // servicesOwn are the metrics that AWS publishes and the stack reads.

@@ -1,11 +1,11 @@
-// Bundles src into internal/dashboard/bundle. With --check it writes nothing,
+// Bundles src into internal/admin/dashboard/bundle. With --check it writes nothing,
 // and fails unless that folder already holds the same files.
 import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { build } from "esbuild";
 
 const root = import.meta.dirname;
-const outdir = join(root, "../internal/dashboard/bundle");
+const outdir = join(root, "../internal/admin/dashboard/bundle");
 const banner = "/* Code generated from web/src by `make web`. DO NOT EDIT. Licences: licenses.txt */";
 
 async function bundle() {
@@ -45,7 +45,7 @@ async function check(files) {
   for (const name of new Set([...files.keys(), ...(await readdir(outdir))])) {
     const committed = await readFile(join(outdir, name)).catch(() => undefined);
     if (!committed || !files.get(name)?.equals(committed)) {
-      console.error(`internal/dashboard/bundle/${name} is not what web/src builds: run \`make web\` and commit it.`);
+      console.error(`internal/admin/dashboard/bundle/${name} is not what web/src builds: run \`make web\` and commit it.`);
       process.exitCode = 1;
     }
   }

@@ -6,9 +6,9 @@ import (
 
 	"github.com/aws/aws-lambda-go/lambda"
 
+	"sluice/internal/aws/lambdahttp"
 	"sluice/internal/gateway/cloud"
 	"sluice/internal/gateway/console"
-	"sluice/internal/lambdahttp"
 )
 
 func main() {

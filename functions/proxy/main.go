@@ -6,8 +6,8 @@ import (
 
 	"github.com/aws/aws-lambda-go/lambda"
 
+	"sluice/internal/aws/lambdahttp"
 	"sluice/internal/gateway/cloud"
-	"sluice/internal/lambdahttp"
 )
 
 func main() {

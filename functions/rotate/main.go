@@ -10,7 +10,7 @@ import (
 	"github.com/aws/aws-lambda-go/lambda"
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
-	"sluice/internal/rotation"
+	"sluice/internal/aws/rotation"
 )
 
 func main() {

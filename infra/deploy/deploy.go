@@ -14,9 +14,9 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
+	"sluice/internal/aws/rotation"
+	"sluice/internal/aws/secret"
 	"sluice/internal/config"
-	"sluice/internal/rotation"
-	"sluice/internal/secret"
 )
 
 func deploy(ctx context.Context, out io.Writer, sources config.Sources, cdk string, args []string) error {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
 
+	"sluice/internal/aws/secret"
 	"sluice/internal/config"
-	"sluice/internal/secret"
 	"sluice/internal/sim/localaws"
 	"sluice/internal/sim/secrets"
 )

@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"strings"
 
-	"sluice/internal/reply"
+	"sluice/internal/admin/httpjson"
 )
 
 // maxBody bounds an admin request. The largest is a routing policy.
@@ -25,11 +25,11 @@ type Route struct {
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, bool) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		reply.Error(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the request body is over %d KB", maxBody>>10))
+		httpjson.Error(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("the request body is over %d KB", maxBody>>10))
 		return nil, false
 	}
 	if err != nil {
-		reply.Error(w, http.StatusBadRequest, "the request body could not be read: "+err.Error())
+		httpjson.Error(w, http.StatusBadRequest, "the request body could not be read: "+err.Error())
 		return nil, false
 	}
 	return body, true
@@ -53,9 +53,9 @@ func Handler(routes []Route) http.Handler {
 			}
 		}
 		if w.Header()["Allow"] != nil {
-			reply.Error(w, http.StatusMethodNotAllowed, "this route takes "+strings.Join(w.Header()["Allow"], " or "))
+			httpjson.Error(w, http.StatusMethodNotAllowed, "this route takes "+strings.Join(w.Header()["Allow"], " or "))
 			return
 		}
-		reply.Error(w, http.StatusNotFound, "the admin API has no such route; GET /openapi.json lists them")
+		httpjson.Error(w, http.StatusNotFound, "the admin API has no such route; GET /openapi.json lists them")
 	})
 }

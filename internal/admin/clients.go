@@ -5,10 +5,10 @@ import (
 	"math"
 	"net/http"
 
-	"sluice/internal/clientstats"
+	"sluice/internal/admin/httpjson"
 	"sluice/internal/config"
-	"sluice/internal/reply"
 	"sluice/internal/tenant"
+	"sluice/internal/tenant/view"
 )
 
 const (
@@ -70,12 +70,12 @@ func (c Clients) list(w http.ResponseWriter, r *http.Request) {
 		writeClientError(w, err)
 		return
 	}
-	page := clientstats.Page{Keys: make([]clientstats.Key, len(accounts)), Total: total, Limit: limit, Offset: offset}
+	page := view.Page{Keys: make([]view.Key, len(accounts)), Total: total, Limit: limit, Offset: offset}
 	now := c.Registry.Now()
 	for i := range accounts {
-		page.Keys[i] = clientstats.Show(&accounts[i], now)
+		page.Keys[i] = view.Show(&accounts[i], now)
 	}
-	reply.JSON(w, http.StatusOK, page)
+	httpjson.JSON(w, http.StatusOK, page)
 }
 
 func (c Clients) get(w http.ResponseWriter, r *http.Request) {
@@ -129,19 +129,19 @@ func (c Clients) answer(w http.ResponseWriter, status int, a tenant.Account, val
 		writeClientError(w, err)
 		return
 	}
-	shown := clientstats.Show(&a, c.Registry.Now())
+	shown := view.Show(&a, c.Registry.Now())
 	if value != "" {
 		shown.Key = value.Reveal()
 	}
-	reply.JSON(w, status, shown)
+	httpjson.JSON(w, status, shown)
 }
 
 func writeClientError(w http.ResponseWriter, err error) {
 	if bad, ok := errors.AsType[badClientInput](err); ok {
-		reply.Error(w, http.StatusBadRequest, bad.Error())
+		httpjson.Error(w, http.StatusBadRequest, bad.Error())
 	} else if errors.Is(err, tenant.ErrUnknown) {
-		reply.Error(w, http.StatusNotFound, "API key not found")
+		httpjson.Error(w, http.StatusNotFound, "API key not found")
 	} else {
-		reply.Error(w, http.StatusServiceUnavailable, "the store failed: "+err.Error())
+		httpjson.Error(w, http.StatusServiceUnavailable, "the store failed: "+err.Error())
 	}
 }

@@ -13,8 +13,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 const (

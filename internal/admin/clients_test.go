@@ -13,11 +13,11 @@ import (
 	"github.com/tidwall/gjson"
 
 	"sluice/internal/admin"
-	"sluice/internal/clientstats"
 	"sluice/internal/config"
+	"sluice/internal/model/usage"
 	"sluice/internal/store/embedded"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
+	"sluice/internal/tenant/view"
 )
 
 // keysAPI serves the client key routes on a real store, at a fixed time.
@@ -236,7 +236,7 @@ func TestAClientsOwnStatsShowTheWindowThatRunsOutFirst(test *testing.T) {
 	c := t.spend(created.Get("key").Str, 150)
 	stats := func() gjson.Result {
 		w := httptest.NewRecorder()
-		clientstats.Serve(w, httptest.NewRequestWithContext(t.Context(), "GET", "/stats", nil), t.registry, c)
+		view.Serve(w, httptest.NewRequestWithContext(t.Context(), "GET", "/stats", nil), t.registry, c)
 		return gjson.Parse(w.Body.String())
 	}
 	t.has(stats(), map[string]string{

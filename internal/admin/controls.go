@@ -6,16 +6,16 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/admin/httpjson"
 	"sluice/internal/config"
+	"sluice/internal/controls"
 	"sluice/internal/pool"
-	"sluice/internal/reply"
-	"sluice/internal/settings"
 )
 
 // Controls are the operator's switches. Each takes effect across the fleet.
 type Controls struct {
 	Config   *config.Live
-	Settings *settings.Shared
+	Settings *controls.Shared
 	Pool     *pool.Pool
 }
 
@@ -34,7 +34,7 @@ func (a Controls) Routes() []Route {
 
 func (a Controls) pause(paused bool) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		_, err := a.Settings.Update(r.Context(), func(s *settings.Settings) error {
+		_, err := a.Settings.Update(r.Context(), func(s *controls.Settings) error {
 			s.Paused = paused
 			return nil
 		})
@@ -44,7 +44,7 @@ func (a Controls) pause(paused bool) http.HandlerFunc {
 
 func (a Controls) disable(disabled bool) func(context.Context, string) error {
 	return func(ctx context.Context, id string) error {
-		_, err := a.Settings.Update(ctx, func(s *settings.Settings) error {
+		_, err := a.Settings.Update(ctx, func(s *controls.Settings) error {
 			s.DisabledKeys = slices.DeleteFunc(s.DisabledKeys, func(other string) bool { return other == id })
 			if disabled {
 				s.DisabledKeys = append(s.DisabledKeys, id)
@@ -65,7 +65,7 @@ func (a Controls) onKey(act func(ctx context.Context, id string) error) http.Han
 				}
 			}
 		}
-		reply.Error(w, http.StatusNotFound, "no provider key has this id; GET /stats lists them")
+		httpjson.Error(w, http.StatusNotFound, "no provider key has this id; GET /stats lists them")
 	}
 }
 
@@ -76,10 +76,10 @@ func (a Controls) resetRates(w http.ResponseWriter, r *http.Request) {
 func (a Controls) reload(w http.ResponseWriter, r *http.Request) {
 	asked := time.Now()
 	if err := a.Config.Reload(r.Context()); err != nil {
-		reply.Error(w, http.StatusUnprocessableEntity, "the old configuration stays in use: "+err.Error())
+		httpjson.Error(w, http.StatusUnprocessableEntity, "the old configuration stays in use: "+err.Error())
 		return
 	}
-	_, err := a.Settings.Update(r.Context(), func(s *settings.Settings) error {
+	_, err := a.Settings.Update(r.Context(), func(s *controls.Settings) error {
 		s.ReloadedAt = asked
 		return nil
 	})
@@ -97,9 +97,9 @@ type controlState struct {
 
 func (a Controls) answer(w http.ResponseWriter, err error) {
 	if err != nil {
-		reply.Error(w, http.StatusServiceUnavailable, "the change could not be stored: "+err.Error())
+		httpjson.Error(w, http.StatusServiceUnavailable, "the change could not be stored: "+err.Error())
 		return
 	}
 	cfg, s := a.Config.Current(), a.Settings.Current()
-	reply.JSON(w, http.StatusOK, controlState{true, s.Paused, append([]string{}, s.DisabledKeys...), len(cfg.Providers), cfg.KeyCount()})
+	httpjson.JSON(w, http.StatusOK, controlState{true, s.Paused, append([]string{}, s.DisabledKeys...), len(cfg.Providers), cfg.KeyCount()})
 }

@@ -24,7 +24,7 @@ x-control: &control
 x-key-id: &keyId [{name: id, in: path, required: true, description: A provider key's id as /stats lists it, schema: {type: string}}]
 x-client-id: &clientId [{name: id, in: path, required: true, description: A client key's id, schema: {type: string}}]
 x-trace-id: &traceId [{name: id, in: path, required: true, description: A response's x-sluice-request-id, schema: {type: string}}]
-x-client: &client {application/json: {schema: {$ref: "go:clientstats.Key"}}}
+x-client: &client {application/json: {schema: {$ref: "go:view.Key"}}}
 x-client-edit: &clientEdit {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ClientEdit"}}}}
 x-routing: &routing
   description: The policy in force
@@ -275,7 +275,7 @@ paths:
         - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
       responses:
         <<: *errors
-        "200": {description: One page, content: {application/json: {schema: {$ref: "go:clientstats.Page"}}}}
+        "200": {description: One page, content: {application/json: {schema: {$ref: "go:view.Page"}}}}
         "400": *invalid
     post:
       operationId: createClient

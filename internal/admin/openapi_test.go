@@ -64,7 +64,7 @@ func TestOpenAPIDocumentIsCurrent(t *testing.T) {
 // schemas' names begin with.
 var schemaSources = map[string]struct{ dir, prefix string }{
 	"admin": {".", ""}, "report": {"../stats/report", ""}, "server": {"../server", "Health"},
-	"replay": {"../replay", "Replay"}, "clientstats": {"../clientstats", "Client"}, "config": {"../config", "Policy"},
+	"replay": {"../stats/replay", "Replay"}, "view": {"../tenant/view", "Client"}, "config": {"../config", "Policy"},
 }
 
 // goSchemas makes schemas from Go source. Reflection, which the libraries use,

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/reply"
+	"sluice/internal/admin/httpjson"
 )
 
 // params reads a query string, and remembers the first thing wrong with it. An
@@ -46,7 +46,7 @@ func (p *params) check(w http.ResponseWriter) bool {
 		}
 	}
 	if p.wrong != "" {
-		reply.Error(w, http.StatusBadRequest, p.wrong)
+		httpjson.Error(w, http.StatusBadRequest, p.wrong)
 	}
 	return p.wrong == ""
 }

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"net/http"
 
-	"sluice/internal/replay"
-	"sluice/internal/reply"
+	"sluice/internal/admin/httpjson"
+	"sluice/internal/stats/replay"
 )
 
 // Replay serves the queue of failed requests.
@@ -69,12 +69,12 @@ func (a Replay) replay(w http.ResponseWriter, r *http.Request) {
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields() // a misspelt dryRun must not spend tokens
 	if err := decoder.Decode(&order); err != nil {
-		reply.Error(w, http.StatusBadRequest, `the body must be like {"traceId": "…", "dryRun": false}: `+err.Error())
+		httpjson.Error(w, http.StatusBadRequest, `the body must be like {"traceId": "…", "dryRun": false}: `+err.Error())
 		return
 	}
 	switch {
 	case order.TraceID == "":
-		reply.Error(w, http.StatusBadRequest, "traceId is required; GET /replay-queue lists them")
+		httpjson.Error(w, http.StatusBadRequest, "traceId is required; GET /replay-queue lists them")
 	case order.DryRun:
 		entry, err := a.Queue.Check(r.Context(), order.TraceID)
 		writeReplay(w, replayAnswer{DryRun: true, Success: true, Entry: entry}, err)
@@ -97,12 +97,12 @@ func writeReplay(w http.ResponseWriter, answer any, err error) {
 	_, refused := errors.AsType[*replay.Refusal](err)
 	switch {
 	case err == nil:
-		reply.JSON(w, http.StatusOK, answer)
+		httpjson.JSON(w, http.StatusOK, answer)
 	case errors.Is(err, replay.ErrUnknown):
-		reply.Error(w, http.StatusNotFound, err.Error())
+		httpjson.Error(w, http.StatusNotFound, err.Error())
 	case refused:
-		reply.Error(w, http.StatusConflict, err.Error())
+		httpjson.Error(w, http.StatusConflict, err.Error())
 	default:
-		reply.Error(w, http.StatusServiceUnavailable, "the replay queue's store failed: "+err.Error())
+		httpjson.Error(w, http.StatusServiceUnavailable, "the replay queue's store failed: "+err.Error())
 	}
 }

@@ -12,18 +12,18 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/affinity"
+	"sluice/internal/admin/httpjson"
 	"sluice/internal/config"
+	"sluice/internal/controls"
 	"sluice/internal/pool"
-	"sluice/internal/reply"
 	"sluice/internal/route"
-	"sluice/internal/settings"
+	"sluice/internal/route/affinity"
 )
 
 // Routing shows and changes the model routing policy, and tries requests on it.
 type Routing struct {
 	Config   *config.Live
-	Settings *settings.Shared
+	Settings *controls.Shared
 	Affinity *affinity.Cache
 
 	// Pool reads the fleet's state, which also brings Load up to date.
@@ -89,7 +89,7 @@ func (a Routing) get(w http.ResponseWriter, r *http.Request) {
 func (a Routing) loadPolicy(w http.ResponseWriter, r *http.Request) (json.RawMessage, bool) {
 	current, err := a.Settings.Load(r.Context())
 	if err != nil {
-		reply.Error(w, http.StatusServiceUnavailable, "the routing policy could not be read: "+err.Error())
+		httpjson.Error(w, http.StatusServiceUnavailable, "the routing policy could not be read: "+err.Error())
 		return nil, false
 	}
 	return current.ModelRouting, true
@@ -101,7 +101,7 @@ func (a Routing) put(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if err := json.Unmarshal(patch, new(json.RawMessage)); err != nil {
-		reply.Error(w, http.StatusBadRequest, "the request body is not JSON: "+err.Error())
+		httpjson.Error(w, http.StatusBadRequest, "the request body is not JSON: "+err.Error())
 		return
 	}
 	a.change(w, r, func(saved route.Saved) (route.Saved, error) {
@@ -123,7 +123,7 @@ type routingRefusal struct {
 // change stores the revision that edit makes of the latest one. If another
 // writer gets in between, edit runs again on what that one stored.
 func (a Routing) change(w http.ResponseWriter, r *http.Request, edit func(route.Saved) (route.Saved, error)) {
-	updated, err := a.Settings.Update(r.Context(), func(s *settings.Settings) error {
+	updated, err := a.Settings.Update(r.Context(), func(s *controls.Settings) error {
 		// Traffic ignores an unreadable policy, so the way out is to write over it.
 		saved, _ := route.ParseSaved(s.ModelRouting)
 		if !revisionMatches(r.Header.Get("If-Match"), saved.Revision) {
@@ -138,9 +138,9 @@ func (a Routing) change(w http.ResponseWriter, r *http.Request, edit func(route.
 		return err
 	})
 	if refusal, ok := errors.AsType[routingRefusal](err); ok {
-		reply.Error(w, refusal.status, refusal.Error())
+		httpjson.Error(w, refusal.status, refusal.Error())
 	} else if err != nil {
-		reply.Error(w, http.StatusServiceUnavailable, "the routing policy could not be saved: "+err.Error())
+		httpjson.Error(w, http.StatusServiceUnavailable, "the routing policy could not be saved: "+err.Error())
 	} else {
 		a.show(w, r, updated.ModelRouting)
 	}
@@ -178,7 +178,7 @@ func (a Routing) show(w http.ResponseWriter, r *http.Request, stored json.RawMes
 		state.Warnings = append(state.Warnings, "load and cooldowns could not be read: "+poolErr.Error())
 	}
 	w.Header().Set("ETag", `"`+strconv.FormatInt(saved.Revision, 10)+`"`)
-	reply.JSON(w, http.StatusOK, state)
+	httpjson.JSON(w, http.StatusOK, state)
 }
 
 // idleSettings describes the parts of a valid policy that can have no effect.

@@ -7,19 +7,19 @@ import (
 	"io"
 	"net/http"
 
-	"sluice/internal/affinity"
-	"sluice/internal/dialect"
-	"sluice/internal/reply"
+	"sluice/internal/admin/httpjson"
 	"sluice/internal/route"
+	"sluice/internal/route/affinity"
+	"sluice/internal/wire"
 )
 
 // maxDryRunBody is large enough to try a prompt that overflows a model's context.
 const maxDryRunBody = 4 << 20
 
-var dryRunPaths = map[string]dialect.Dialect{
-	"/v1/messages":         dialect.Messages,
-	"/v1/chat/completions": dialect.Chat,
-	"/v1/responses":        dialect.Responses,
+var dryRunPaths = map[string]wire.Dialect{
+	"/v1/messages":         wire.Messages,
+	"/v1/chat/completions": wire.Chat,
+	"/v1/responses":        wire.Responses,
 }
 
 // dryRunResult opens with the first target, or with the refusal that the
@@ -73,9 +73,9 @@ func (a Routing) dryRun(w http.ResponseWriter, r *http.Request) {
 		Features: dryRunFeatures{req.Model, req.MaxTokens, req.Messages, req.SystemChars, req.HasTools, req.HasImages},
 	}
 	decision, err := route.Plan(cfg, rules, in)
-	if refusal, ok := errors.AsType[*dialect.Error](err); ok {
+	if refusal, ok := errors.AsType[*wire.Error](err); ok {
 		result.Refused, result.Reason = refusal.Status, refusal.Message
-		reply.JSON(w, http.StatusOK, result)
+		httpjson.JSON(w, http.StatusOK, result)
 		return
 	}
 	for _, t := range decision.Targets {
@@ -85,13 +85,13 @@ func (a Routing) dryRun(w http.ResponseWriter, r *http.Request) {
 	first := result.Targets[0]
 	result.Provider, result.Model, result.Tier, result.Reason = first.Provider, first.Model, first.Tier, first.Reason
 	result.Strategy, result.Shadow = decision.Strategy, decision.Shadow
-	reply.JSON(w, http.StatusOK, result)
+	httpjson.JSON(w, http.StatusOK, result)
 }
 
 // dryRunInput describes the request to the router, or answers and reports false.
 func (a Routing) dryRunInput(w http.ResponseWriter, r *http.Request) (route.Input, bool) {
 	refuse := func(status int, message string) (route.Input, bool) {
-		reply.Error(w, status, message)
+		httpjson.Error(w, status, message)
 		return route.Input{}, false
 	}
 	query := r.URL.Query()
@@ -103,16 +103,16 @@ func (a Routing) dryRunInput(w http.ResponseWriter, r *http.Request) (route.Inpu
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("a dry run takes a request of up to %d MB", maxDryRunBody>>20))
 	}
-	var req *dialect.Request
+	var req *wire.Request
 	if err == nil {
-		req, err = dialect.Parse(d, body)
+		req, err = wire.Parse(d, body)
 	}
 	if err != nil {
 		return refuse(http.StatusBadRequest, "the body must be a request as a client would send it: "+err.Error())
 	}
 
 	in := route.Input{
-		Request: req, Native: d == dialect.Responses, Pooled: true, Load: a.Load,
+		Request: req, Native: d == wire.Responses, Pooled: true, Load: a.Load,
 		Override: r.Header.Get("X-Model-Override"), ClientID: query.Get("client"),
 	}
 	if in.ClientID != "" {

@@ -7,10 +7,10 @@ import (
 	"sync"
 	"time"
 
+	"sluice/internal/admin/httpjson"
 	"sluice/internal/config"
+	"sluice/internal/controls"
 	"sluice/internal/pool"
-	"sluice/internal/reply"
-	"sluice/internal/settings"
 	"sluice/internal/stats"
 	"sluice/internal/stats/report"
 	"sluice/internal/tick"
@@ -24,8 +24,8 @@ type Stats struct {
 	Store     stats.Store
 	StoreKind string // "embedded" or "dynamodb"
 	Config    *config.Live
-	Settings  *settings.Shared // Pool is expected to refresh it
-	Documents settings.Store   // holds the tick's report
+	Settings  *controls.Shared // Pool is expected to refresh it
+	Documents controls.Store   // holds the tick's report
 	Pool      func(context.Context) (pool.Status, error)
 	Metrics   http.Handler
 	Started   time.Time        // of the process
@@ -79,7 +79,7 @@ func (a Stats) live(w http.ResponseWriter, r *http.Request) {
 	reads.Wait()
 
 	f.Paused, f.StoreErr = a.Settings.Current().Paused, cmp.Or(viewErr, poolErr, tickErr)
-	reply.JSON(w, http.StatusOK, f.Stats())
+	httpjson.JSON(w, http.StatusOK, f.Stats())
 }
 
 func (a Stats) backpressure(w http.ResponseWriter, r *http.Request) {
@@ -123,8 +123,8 @@ func (a Stats) cost(w http.ResponseWriter, r *http.Request) {
 
 func writeStats(w http.ResponseWriter, answer any, err error) {
 	if err != nil {
-		reply.Error(w, http.StatusServiceUnavailable, "the statistics could not be read: "+err.Error())
+		httpjson.Error(w, http.StatusServiceUnavailable, "the statistics could not be read: "+err.Error())
 		return
 	}
-	reply.JSON(w, http.StatusOK, answer)
+	httpjson.JSON(w, http.StatusOK, answer)
 }

@@ -14,14 +14,14 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/config"
+	"sluice/internal/controls"
+	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
-	"sluice/internal/settings"
 	"sluice/internal/stats"
 	"sluice/internal/store/embedded"
 	"sluice/internal/store/storetest"
 	"sluice/internal/tick"
-	"sluice/internal/usage"
 )
 
 // statsAPI is the statistics routes on the embedded store, at a time and with a
@@ -48,7 +48,7 @@ func newStatsAPI(t *testing.T) *statsAPI {
 	}
 	t.Cleanup(func() { _, _ = a.store.Close(), a.file.Close() })
 	a.handler = admin.Handler(admin.Stats{
-		Store: a.store, Config: config.Fixed(a.cfg), Settings: settings.New(a.file), Documents: a.file, Metrics: http.NotFoundHandler(),
+		Store: a.store, Config: config.Fixed(a.cfg), Settings: controls.New(a.file), Documents: a.file, Metrics: http.NotFoundHandler(),
 		Pool: func(context.Context) (pool.Status, error) { return a.pool, nil }, Now: func() time.Time { return a.now }, Started: a.now,
 	}.Routes())
 	return a
@@ -70,7 +70,7 @@ func overloaded(r *stats.Record) {
 }
 
 func (a *statsAPI) ticked(r tick.Report) {
-	_, _, err := settings.Document[tick.Report]{Store: a.file, Name: "tick"}.Update(a.Context(), func(old *tick.Report) error { *old = r; return nil })
+	_, _, err := controls.Document[tick.Report]{Store: a.file, Name: "tick"}.Update(a.Context(), func(old *tick.Report) error { *old = r; return nil })
 	if err != nil {
 		a.Fatal(err)
 	}

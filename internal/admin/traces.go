@@ -7,7 +7,7 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
-	"sluice/internal/reply"
+	"sluice/internal/admin/httpjson"
 	"sluice/internal/stats"
 	"sluice/internal/stats/report"
 )
@@ -44,12 +44,12 @@ func (a Stats) searchTraces(w http.ResponseWriter, r *http.Request) {
 func (a Stats) trace(w http.ResponseWriter, r *http.Request) {
 	cfg := a.Config.Current()
 	if !cfg.Stats.Traces {
-		reply.Error(w, http.StatusNotFound, "traces are turned off; GLM_TRACE_ENABLED turns them on")
+		httpjson.Error(w, http.StatusNotFound, "traces are turned off; GLM_TRACE_ENABLED turns them on")
 		return
 	}
 	id, err := ulid.ParseStrict(r.PathValue("id"))
 	if err != nil {
-		reply.Error(w, http.StatusNotFound, "that is not a trace id: a response carries its own in x-sluice-request-id")
+		httpjson.Error(w, http.StatusNotFound, "that is not a trace id: a response carries its own in x-sluice-request-id")
 		return
 	}
 	// The time limit may have been longer when the request ran.
@@ -61,8 +61,8 @@ func (a Stats) trace(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		writeStats(w, nil, err)
 	case record == nil:
-		reply.Error(w, http.StatusNotFound, "no trace has this id: its request has not ended yet, or is no longer kept")
+		httpjson.Error(w, http.StatusNotFound, "no trace has this id: its request has not ended yet, or is no longer kept")
 	default:
-		reply.JSON(w, http.StatusOK, report.TraceOf(record))
+		httpjson.JSON(w, http.StatusOK, report.TraceOf(record))
 	}
 }

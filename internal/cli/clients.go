@@ -15,8 +15,8 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
-	"sluice/internal/clientstats"
 	"sluice/internal/tenant"
+	"sluice/internal/tenant/view"
 )
 
 // ClientsCmd is `sluice clients`.
@@ -51,7 +51,7 @@ func (c *ClientsCreateCmd) Run(ctx context.Context, env *Env) error {
 	if err != nil {
 		return err
 	}
-	var key clientstats.Key
+	var key view.Key
 	if err := api.call(ctx, http.MethodPost, "", c.Key, &key); err != nil {
 		return err
 	}
@@ -93,7 +93,7 @@ func (c *ClientsListCmd) Run(ctx context.Context, env *Env) error {
 	return table.Flush()
 }
 
-func clientColumns(k clientstats.Key) []string {
+func clientColumns(k view.Key) []string {
 	model, expires, u := "any", "never", k.Usage
 	if k.Model != nil {
 		model = *k.Model
@@ -140,7 +140,7 @@ func (c *ClientsRevokeCmd) Run(ctx context.Context, env *Env) error {
 	return err
 }
 
-func (c *ClientsRevokeCmd) find(ctx context.Context, api *clientsAPI) (key clientstats.Key, err error) {
+func (c *ClientsRevokeCmd) find(ctx context.Context, api *clientsAPI) (key view.Key, err error) {
 	if strings.HasPrefix(c.Client, tenant.KeyPrefix) {
 		err = api.call(ctx, http.MethodGet, "/key/"+url.PathEscape(c.Client), nil, &key)
 		return key, err
@@ -153,7 +153,7 @@ func (c *ClientsRevokeCmd) find(ctx context.Context, api *clientsAPI) (key clien
 	if err != nil {
 		return key, err
 	}
-	keys = slices.DeleteFunc(keys, func(k clientstats.Key) bool { return k.Name != c.Client })
+	keys = slices.DeleteFunc(keys, func(k view.Key) bool { return k.Name != c.Client })
 	switch len(keys) {
 	case 0:
 		return key, errors.New("no client key has that id or name: see `sluice clients list`")

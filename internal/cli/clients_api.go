@@ -15,10 +15,10 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/clientstats"
 	"sluice/internal/config"
 	"sluice/internal/gateway/local"
 	"sluice/internal/server"
+	"sluice/internal/tenant/view"
 )
 
 // clientsTarget says which gateway `sluice clients` talks to.
@@ -72,10 +72,10 @@ func (t clientsTarget) connect(env *Env) (*clientsAPI, error) {
 }
 
 // all reads every page of keys.
-func (api *clientsAPI) all(ctx context.Context) ([]clientstats.Key, error) {
-	keys := []clientstats.Key{}
+func (api *clientsAPI) all(ctx context.Context) ([]view.Key, error) {
+	keys := []view.Key{}
 	for {
-		var page clientstats.Page
+		var page view.Page
 		if err := api.call(ctx, http.MethodGet, fmt.Sprintf("?limit=1000&offset=%d", len(keys)), nil, &page); err != nil {
 			return nil, err
 		}

@@ -16,9 +16,9 @@ import (
 
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
+	"sluice/internal/aws/rotation"
+	"sluice/internal/aws/secret"
 	"sluice/internal/config"
-	"sluice/internal/rotation"
-	"sluice/internal/secret"
 )
 
 // ConfigCmd groups the commands that work on the configuration.

@@ -7,8 +7,8 @@ import (
 	"io"
 	"os"
 
+	"sluice/internal/cli/demo"
 	"sluice/internal/config"
-	"sluice/internal/demo"
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
 )

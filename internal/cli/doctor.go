@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"sluice/internal/cli/doctor"
 	"sluice/internal/config"
-	"sluice/internal/doctor"
 )
 
 // DoctorCmd is `sluice doctor`.

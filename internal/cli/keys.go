@@ -13,8 +13,8 @@ import (
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 	"golang.org/x/term"
 
+	"sluice/internal/aws/rotation"
 	"sluice/internal/config"
-	"sluice/internal/rotation"
 )
 
 const (

@@ -8,10 +8,10 @@ import (
 
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
+	"sluice/internal/aws/secret"
 	"sluice/internal/config"
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
-	"sluice/internal/secret"
 	"sluice/internal/store/dynamo"
 )
 

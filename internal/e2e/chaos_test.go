@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/aws/rotation"
 	"sluice/internal/config"
-	"sluice/internal/rotation"
 	"sluice/internal/sim"
 	"sluice/internal/sim/storeproxy"
 )

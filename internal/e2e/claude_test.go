@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestClaudeCodeCompletesAToolTurnWhileAKeyFails(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // patience bounds a wait for something that takes milliseconds on an idle machine.

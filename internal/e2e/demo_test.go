@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 var (

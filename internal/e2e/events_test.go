@@ -13,7 +13,7 @@ import (
 	"sluice/internal/sim"
 	"sluice/internal/sim/secrets"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestEverySampleEventIsServedByItsFunction(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestSixteenFunctionProcessesShareSixSlots(t *testing.T) {

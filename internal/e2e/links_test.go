@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestTheFunctionsLinkNeitherCDKTheEmbeddedStoreNorTheSimulators(t *testing.T) {
@@ -22,7 +22,7 @@ func TestTheFunctionsLinkNeitherCDKTheEmbeddedStoreNorTheSimulators(t *testing.T
 	for linked := range strings.FieldsSeq(string(output)) {
 		for _, banned := range []string{
 			"github.com/aws/aws-cdk-go/", "github.com/aws/jsii-runtime-go/", "go.etcd.io/bbolt/",
-			"sluice/internal/store/embedded/", "sluice/internal/sim/", "sluice/internal/demo/", "sluice/internal/testbed/",
+			"sluice/internal/store/embedded/", "sluice/internal/sim/", "sluice/internal/cli/demo/",
 		} {
 			if strings.HasPrefix(linked+"/", banned) {
 				t.Errorf("a function links %s", linked)

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // providerAt returns a configuration with one provider, to which more can be appended.

@@ -18,7 +18,7 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/storeproxy"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestCountingTokensIsHeldToAClientsConcurrencyAndRateButNotItsQuota(t *testing.T) {

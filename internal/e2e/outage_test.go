@@ -7,11 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/settings"
+	"sluice/internal/controls"
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
 	"sluice/internal/sim/storeproxy"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestTrafficOutlastsAStoreThatIsSilentDownOrForbiddenAndSaysSo(t *testing.T) {
@@ -142,7 +142,7 @@ func TestAReloadChangesWhoIsLetInOnAWarmSandbox(t *testing.T) {
 	change := func(key string) {
 		tm.stack.Secrets.Put(tm.stack.ConfigARN, "server: {auth: {api_key: "+key+"}}\n"+document)
 		tm.expect(http.StatusOK, tm.admin, http.MethodPost, "/reload", "")
-		time.Sleep(settings.MaxAge)
+		time.Sleep(controls.MaxAge)
 	}
 	asks("the-first-key", http.StatusOK)
 	change("the-second-key")

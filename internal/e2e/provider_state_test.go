@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestA401OnAForwardedPathIsRelayedAndBlamesNoKey(t *testing.T) {

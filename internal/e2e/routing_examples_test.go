@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // relayExample is Sluice serving the equivalent of one of cc-relay's complete

@@ -11,7 +11,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func serveZAI(t *testing.T, policy string, env ...string) (door, vendor) {

@@ -11,7 +11,7 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 const subscriberKey = "sk-ant-oat01-the-callers-own-credential"

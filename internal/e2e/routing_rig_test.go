@@ -8,7 +8,7 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 const (

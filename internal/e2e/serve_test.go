@@ -9,7 +9,7 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestSIGTERMLetsAStreamFinish(t *testing.T) {

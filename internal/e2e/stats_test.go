@@ -14,7 +14,7 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/storeproxy"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // statsPrices makes a token cost a whole number of billionths of a dollar.

@@ -11,7 +11,7 @@ import (
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
 	"sluice/internal/sim/storeproxy"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // askAtOnce sends n requests together, which must all be answered with the store's say.

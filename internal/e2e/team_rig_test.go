@@ -9,10 +9,10 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"sluice/internal/clientstats"
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
+	"sluice/internal/tenant/view"
 )
 
 // team is a deployment that hands out client keys.
@@ -84,7 +84,7 @@ func (tm *team) enlist(fields ...string) teammate {
 	return teammate{gateway{tm.proxies[0], h.at("key").Str}, "/admin/api-keys/" + h.at("id").Str}
 }
 
-func (tm *team) record(m teammate) (key clientstats.Key) {
+func (tm *team) record(m teammate) (key view.Key) {
 	tm.Helper()
 	must(tm.T, json.Unmarshal([]byte(tm.expect(http.StatusOK, tm.admin, http.MethodGet, m.path, "").body), &key))
 	return key

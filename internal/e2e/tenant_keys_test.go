@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestAClientKeysLifeInEachHome(t *testing.T) {

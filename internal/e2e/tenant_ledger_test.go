@@ -12,10 +12,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/sim"
 	"sluice/internal/sim/storeproxy"
-	"sluice/internal/testbed"
-	"sluice/internal/usage"
+	"sluice/internal/sim/testbed"
 )
 
 func TestTheLedgerEqualsTheProvidersThroughFaults(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
-	"sluice/internal/usage"
+	"sluice/internal/sim/testbed"
 )
 
 func TestClaudeCodeWorksOnAQuotaSmallerThanItsMaxTokens(t *testing.T) {

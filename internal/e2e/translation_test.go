@@ -13,7 +13,7 @@ import (
 	openaioption "github.com/openai/openai-go/v3/option"
 
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // forecaster is a model that asks for the weather of every city in a question

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"context"
 
-	"sluice/internal/abreast"
-	"sluice/internal/lambdahttp"
+	"sluice/internal/aws/lambdahttp"
+	"sluice/internal/calls/parallel"
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/relay"
-	"sluice/internal/replay"
-	"sluice/internal/storepolicy"
+	"sluice/internal/stats/replay"
 )
 
 // finished does the work that a caller need not wait for.
@@ -50,7 +50,7 @@ func (g *Gateway) drain(ctx context.Context) (uncharged error) {
 	}
 	_ = g.Stores.Policy.Drain(ctx, func(ctx context.Context) error {
 		var unreleased error
-		abreast.Do(true,
+		parallel.Do(true,
 			func() { uncharged = g.Tenants.Flush(ctx) },
 			func() { unreleased = g.gates.Flush(ctx) })
 		return cmp.Or(uncharged, unreleased)

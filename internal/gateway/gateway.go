@@ -13,28 +13,28 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/affinity"
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
+	"sluice/internal/controls"
 	"sluice/internal/pool"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
+	"sluice/internal/provider/upstream"
 	"sluice/internal/relay"
-	"sluice/internal/replay"
+	"sluice/internal/route/affinity"
 	"sluice/internal/server"
-	"sluice/internal/settings"
 	"sluice/internal/stats"
+	"sluice/internal/stats/replay"
 	"sluice/internal/store/dynamo"
-	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
 	"sluice/internal/tick"
-	"sluice/internal/upstream"
 )
 
 // Stores is where a gateway keeps its state.
 type Stores struct {
 	Gates     gate.Store     // nil keeps them in this process
 	Affinity  affinity.Store // the same
-	Documents settings.Store
+	Documents controls.Store
 	Tenants   tenant.Store
 	Stats     stats.Store
 	Replays   replay.Store
@@ -74,14 +74,14 @@ type Options struct {
 // Gateway is one process's Sluice.
 type Gateway struct {
 	Options
-	Settings *settings.Shared
+	Settings *controls.Shared
 	Pool     *pool.Pool
 	Tenants  *tenant.Registry
 	Affinity *affinity.Cache
 	Replays  *replay.Queue
 	Relay    *relay.Relay
 
-	gates    *fleet.Gates
+	gates    *cache.Gates
 	recorder *stats.Recorder
 	upstream *upstream.Client
 	alarmed  atomic.Int64   // when a key last gave cause to read the secret, in Unix nanoseconds
@@ -97,10 +97,10 @@ func New(o Options) *Gateway {
 	if policy := o.Stores.Policy; policy != nil {
 		policy.Follow(storepolicy.Options{Settings: storeSettings, Now: o.Now, Log: o.Log})
 	}
-	gates := fleet.New(fleet.Options{Store: o.Stores.Gates, Settings: storeSettings, Now: o.Now})
+	gates := cache.New(cache.Options{Store: o.Stores.Gates, Settings: storeSettings, Now: o.Now})
 	g := &Gateway{
 		Options:  o,
-		Settings: settings.New(o.Stores.Documents),
+		Settings: controls.New(o.Stores.Documents),
 		Pool:     pool.New(gates, o.Log),
 		Tenants:  tenant.New(o.Stores.Tenants, o.Config, o.Now),
 		Affinity: affinity.New(o.Config, o.Stores.Affinity, o.Now, o.Log),

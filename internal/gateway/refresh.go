@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"sluice/internal/storepolicy"
+	"sluice/internal/calls/storepolicy"
 )
 
 const (

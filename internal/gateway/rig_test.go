@@ -18,7 +18,7 @@ import (
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
 	"sluice/internal/sim"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -11,7 +11,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/sim"
-	"sluice/internal/sse"
+	"sluice/internal/wire/sse"
 )
 
 // firstText is in the first event that carries content.

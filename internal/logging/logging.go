@@ -14,7 +14,7 @@ import (
 	"github.com/mattn/go-isatty"
 
 	"sluice/internal/config"
-	"sluice/internal/redact"
+	"sluice/internal/logging/redact"
 )
 
 // Logger is a slog.Logger whose level and format can change. Loggers derived

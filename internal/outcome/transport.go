@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"strings"
 
-	"sluice/internal/sse"
+	"sluice/internal/wire/sse"
 )
 
 // ErrSilent is the cause of a call that was ended because nothing came.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/sse"
+	"sluice/internal/wire/sse"
 )
 
 func TestTransportErrorsTellNoConnectionFromALostOne(t *testing.T) {

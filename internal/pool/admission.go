@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // claimLimit is how many claims in a row may lose a race before the request joins the queue.

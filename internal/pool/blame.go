@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/gate"
 	"sluice/internal/outcome"
+	"sluice/internal/pool/gate"
 )
 
 // How long each kind of blame keeps a key out of use, when the provider does not say.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // worthWaiting is how long a retry waits for a key that it has not tried,

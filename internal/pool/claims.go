@@ -1,6 +1,6 @@
 package pool
 
-import "sluice/internal/gate"
+import "sluice/internal/pool/gate"
 
 // claims lists the gates that the attempt must pass, with one claim for each.
 func (t *Ticket) claims(total total, now gate.Time) []gate.Claim {

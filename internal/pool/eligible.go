@@ -3,8 +3,8 @@ package pool
 import (
 	"slices"
 
-	"sluice/internal/gate"
 	"sluice/internal/outcome"
+	"sluice/internal/pool/gate"
 )
 
 // keyFilter reports whether a request may go to a target on a key.

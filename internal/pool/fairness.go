@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // The queue is fair between callers. The next slot goes to the caller with the fewest

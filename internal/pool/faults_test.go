@@ -4,10 +4,10 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/gate"
 	"sluice/internal/pool"
-	"sluice/internal/storepolicy"
+	"sluice/internal/pool/gate"
 )
 
 func TestLiveStreamKeepsItsSlotAndAKilledOneGivesItBack(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/gate"
 	"sluice/internal/outcome"
+	"sluice/internal/pool/gate"
 )
 
 const (

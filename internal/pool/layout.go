@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 const (

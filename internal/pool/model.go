@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // clockSkew is how far the clock of the process that cut a window may be behind.

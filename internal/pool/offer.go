@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"sluice/internal/gate"
 	"sluice/internal/outcome"
+	"sluice/internal/pool/gate"
 )
 
 const never = gate.Time(math.MaxInt64)

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/gate"
 	"sluice/internal/outcome"
+	"sluice/internal/pool/gate"
 )
 
 // Outlook is what a caller may expect if it sends a request again.

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // nearlyDry is the share of a provider's rate limit under which a key is used

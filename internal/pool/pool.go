@@ -14,20 +14,20 @@ import (
 	"time"
 
 	"sluice/internal/config"
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
 )
 
 // Pool is safe for concurrent use.
 type Pool struct {
-	gates   *fleet.Gates
+	gates   *cache.Gates
 	log     *slog.Logger
 	latest  atomic.Pointer[layout]
 	waiters waiters
 }
 
 // New returns a pool on the given gates.
-func New(gates *fleet.Gates, log *slog.Logger) *Pool { return &Pool{gates: gates, log: log} }
+func New(gates *cache.Gates, log *slog.Logger) *Pool { return &Pool{gates: gates, log: log} }
 
 // Target is a provider and model that could serve a request.
 type Target struct {

@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
 )
 
 // The queue is a gate whose leases are the waiters. Nothing can wake a waiter in
@@ -37,7 +37,7 @@ type waiter struct {
 	id   waiterID
 	wake chan struct{}
 
-	hold    *fleet.Hold
+	hold    *cache.Hold
 	renewAt gate.Time
 
 	ahead         int       // at the last poll

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/gate"
-	"sluice/internal/storepolicy"
+	"sluice/internal/calls/storepolicy"
+	"sluice/internal/pool/gate"
 )
 
 const (

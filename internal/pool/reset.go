@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // ResetKey closes a key's breaker and ends its cooldown, across the fleet.

@@ -10,12 +10,12 @@ import (
 	"testing/synctest"
 	"time"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
-	"sluice/internal/storepolicy"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
 )
 
 // table is a shared store with a network's delay, and faults to order.
@@ -184,13 +184,13 @@ func (r *rig) process() *pool.Pool {
 	if r.only != nil {
 		return r.only
 	}
-	o := fleet.Options{Settings: func() config.Store { return r.cfg.Store }, Now: time.Now}
+	o := cache.Options{Settings: func() config.Store { return r.cfg.Store }, Now: time.Now}
 	if r.table == nil {
-		r.only = pool.New(fleet.New(o), quiet)
+		r.only = pool.New(cache.New(o), quiet)
 		return r.only
 	}
 	o.Store = r.table.connect(o.Settings)
-	return pool.New(fleet.New(o), quiet)
+	return pool.New(cache.New(o), quiet)
 }
 
 func (r *rig) want(changes ...func(*pool.Want)) pool.Want {

@@ -3,7 +3,7 @@ package pool
 import (
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 const (

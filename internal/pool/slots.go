@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
 )
 
 // plenty stands for "no limit" in sums and minimums.
@@ -68,7 +68,7 @@ func (s slots) share(shard int) int {
 	return share
 }
 
-func (s slots) inFlight(g *fleet.Gates, now gate.Time) int {
+func (s slots) inFlight(g *cache.Gates, now gate.Time) int {
 	n := 0
 	for _, id := range s.occupied() {
 		n += g.View(id).InFlight(now)
@@ -76,7 +76,7 @@ func (s slots) inFlight(g *fleet.Gates, now gate.Time) int {
 	return n
 }
 
-func (s slots) free(g *fleet.Gates, now gate.Time) int {
+func (s slots) free(g *cache.Gates, now gate.Time) int {
 	if s.limit == 0 {
 		return plenty
 	}
@@ -91,12 +91,12 @@ func (s slots) free(g *fleet.Gates, now gate.Time) int {
 }
 
 // room returns how many slots of a shard seem free.
-func (s slots) room(g *fleet.Gates, shard int, now gate.Time) int {
+func (s slots) room(g *cache.Gates, shard int, now gate.Time) int {
 	return max(0, s.share(shard)-g.View(s.shards[shard]).InFlight(now))
 }
 
 // anyFull reports whether some shard seems to have no room.
-func (s slots) anyFull(g *fleet.Gates, now gate.Time) bool {
+func (s slots) anyFull(g *cache.Gates, now gate.Time) bool {
 	for shard := range s.shards {
 		if s.limit > 0 && s.room(g, shard, now) == 0 {
 			return true
@@ -107,14 +107,14 @@ func (s slots) anyFull(g *fleet.Gates, now gate.Time) bool {
 
 // worthShowing reports whether to take a lease where there is no limit. It only
 // shows the load, which is not worth a larger gate.
-func (s slots) worthShowing(g *fleet.Gates, shard int, now gate.Time) bool {
+func (s slots) worthShowing(g *cache.Gates, shard int, now gate.Time) bool {
 	return g.View(s.shards[shard]).InFlight(now) < s.perShard
 }
 
 // anyFree returns the shard of a slot drawn at random from those that seem free,
 // so that processes with the same view do not all go for the same one. If none
 // seems free, a claim on the result will be refused.
-func (s slots) anyFree(g *fleet.Gates, now gate.Time) (chosen int) {
+func (s slots) anyFree(g *cache.Gates, now gate.Time) (chosen int) {
 	free := 0
 	for shard := range s.shards {
 		room := s.room(g, shard, now)
@@ -126,7 +126,7 @@ func (s slots) anyFree(g *fleet.Gates, now gate.Time) (chosen int) {
 }
 
 // firstOrAnyFree keeps to the first shard until that is half full.
-func (s slots) firstOrAnyFree(g *fleet.Gates, now gate.Time) int {
+func (s slots) firstOrAnyFree(g *cache.Gates, now gate.Time) int {
 	if 2*s.room(g, 0, now) > s.share(0) {
 		return 0
 	}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // Status reads the pool's state, reusing views up to maxAge old. If the store

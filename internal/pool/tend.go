@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // Drift is a disagreement between what the store holds and what the pool's own

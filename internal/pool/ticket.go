@@ -6,11 +6,11 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
 	"sluice/internal/outcome"
-	"sluice/internal/storepolicy"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
 )
 
 // Ticket is the right to make one upstream attempt. Its holder renews it for as
@@ -39,7 +39,7 @@ type Ticket struct {
 	// Renewals come from a timer, so busy is held across store calls. It is no
 	// sync.Mutex, because waiting for one would stop the clock of testing/synctest.
 	busy *semaphore.Weighted
-	hold *fleet.Hold
+	hold *cache.Hold
 }
 
 // Result is how an attempt went.
@@ -138,14 +138,14 @@ func (t *Ticket) Answering(ctx context.Context) {
 
 // Cancel ends a ticket without a verdict, as if it had never been issued.
 func (t *Ticket) Cancel(ctx context.Context) {
-	t.end(func(hold *fleet.Hold) { hold.Cancel(ctx) })
+	t.end(func(hold *cache.Hold) { hold.Cancel(ctx) })
 }
 
 // Finish applies the attempt's result and frees its slots, in that order, so
 // that nobody takes the slot of a key that is about to be shut.
 func (t *Ticket) Finish(ctx context.Context, r Result) {
 	ctx = verdictContext(ctx)
-	t.end(func(hold *fleet.Hold) {
+	t.end(func(hold *cache.Hold) {
 		now := t.pool.gates.Now()
 		if r.Blame == outcome.NoBlame {
 			r.Outcome = outcome.Outcome{} // it says nothing of the account or the model either
@@ -169,7 +169,7 @@ func verdictContext(ctx context.Context) context.Context {
 	return storepolicy.Deferrable(context.WithoutCancel(ctx))
 }
 
-func (t *Ticket) end(how func(*fleet.Hold)) {
+func (t *Ticket) end(how func(*cache.Hold)) {
 	t.lock()
 	defer t.unlock()
 	if hold := t.hold; hold != nil {

@@ -4,8 +4,8 @@ import (
 	"math/rand/v2"
 	"strings"
 
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
 )
 
 const (
@@ -31,7 +31,7 @@ func newTotal(limit, perShard int) total {
 }
 
 // claim asks for a slot for a request to m, unless there is no use in one.
-func (t total) claim(g *fleet.Gates, m model, lease gate.Lease, now gate.Time) (_ gate.Claim, needed bool) {
+func (t total) claim(g *cache.Gates, m model, lease gate.Lease, now gate.Time) (_ gate.Claim, needed bool) {
 	lease.ID += m.tag
 	if t.limit > 0 {
 		return t.slots.claim(t.anyFree(g, now), lease), true
@@ -42,7 +42,7 @@ func (t total) claim(g *fleet.Gates, m model, lease gate.Lease, now gate.Time) (
 
 // running counts the requests that began before a lease, by their models' tags.
 // The lease must be a new one, since it is expiries that are compared.
-func (t total) running(g *fleet.Gates, before gate.Lease, now gate.Time) map[string]int {
+func (t total) running(g *cache.Gates, before gate.Lease, now gate.Time) map[string]int {
 	counts := map[string]int{}
 	for _, id := range t.shards {
 		for _, l := range g.View(id).Leases {
@@ -56,7 +56,7 @@ func (t total) running(g *fleet.Gates, before gate.Lease, now gate.Time) map[str
 }
 
 // onModel counts the requests to one model. Every admission asks, so it builds no map.
-func (t total) onModel(g *fleet.Gates, m model, now gate.Time) (n int) {
+func (t total) onModel(g *cache.Gates, m model, now gate.Time) (n int) {
 	for _, id := range t.shards {
 		for _, l := range g.View(id).Leases {
 			if l.Expires > now && strings.HasSuffix(l.ID, m.tag) {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // An open breaker sends traffic to other keys. When there are none, it would only turn

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/fleet"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
+	"sluice/internal/pool/gate/cache"
 )
 
 // waiterID is the id of a lease in the queue's gates. It says all that others need
@@ -48,7 +48,7 @@ func laneOf(name string) string { return base36(int64(hash(name)%(36*36)), laneS
 func callerTag(caller string) string { return base36(int64(hash(caller)%(36*36*36*36)), tagSize) }
 
 // tagOf returns the caller's tag at the end of a key's lease.
-func tagOf(lease string) string { return lease[min(len(lease), fleet.LeaseSize):] }
+func tagOf(lease string) string { return lease[min(len(lease), cache.LeaseSize):] }
 
 func (a *admission) lane(t Target, modelBound bool) string {
 	provider := a.layout.providers[t.Provider.Name].lane

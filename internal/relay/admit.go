@@ -5,11 +5,11 @@ import (
 	"errors"
 	"time"
 
-	"sluice/internal/abreast"
+	"sluice/internal/aws/xray"
+	"sluice/internal/calls/parallel"
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/pool"
-	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
-	"sluice/internal/xray"
 )
 
 // errStale means that the request was planned on settings, or on a client
@@ -93,7 +93,7 @@ func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err erro
 	defer giveUp()
 	var unread, unverified error
 	verified := make(chan struct{})
-	abreast.Do(x.relay.Remote && (due || x.metered()),
+	parallel.Do(x.relay.Remote && (due || x.metered()),
 		func() {
 			defer close(verified)
 			if unread, unverified = x.verify(ctx, due); unverified != nil {
@@ -136,7 +136,7 @@ func (x *exchange) acquireBeside(ctx context.Context, verified <-chan struct{}) 
 // It may run beside acquire, so it changes nothing in x but the reservation.
 // If the request may go on by the last known settings, unread says why it has to.
 func (x *exchange) verify(ctx context.Context, settingsDue bool) (unread, err error) {
-	abreast.Do(x.relay.Remote && settingsDue,
+	parallel.Do(x.relay.Remote && settingsDue,
 		func() { err = x.reserve(ctx) },
 		func() {
 			if settingsDue {

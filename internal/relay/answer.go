@@ -8,10 +8,10 @@ import (
 	"net/http"
 	"time"
 
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
-	"sluice/internal/sse"
-	"sluice/internal/translate"
+	"sluice/internal/wire"
+	"sluice/internal/wire/sse"
+	"sluice/internal/wire/translate"
 )
 
 const (
@@ -76,24 +76,24 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 		}
 
 		step := r.watcher.Observe(ev)
-		flowing = flowing || step == dialect.Content
+		flowing = flowing || step == wire.Content
 		switch {
-		case step == dialect.Failure:
+		case step == wire.Failure:
 			return outcome.OfFailure(ev.Data, time.Now())
-		case step == dialect.Ping && r.firstContent == 0 && time.Since(r.began) > pingGrace:
+		case step == wire.Ping && r.firstContent == 0 && time.Since(r.began) > pingGrace:
 			out.beat()
 			continue
 		}
 		if out.pending.bytes, err = render.event(out.pending.bytes, ev, step); err != nil {
 			return r.untranslatable(err)
 		}
-		if step == dialect.End {
+		if step == wire.End {
 			patience := time.AfterFunc(closeGrace, r.hangUp)
 			_, _ = io.CopyN(io.Discard, resp.Body, maxErrorBody) // the answer is whole either way
 			patience.Stop()
 			break
 		}
-		if r.firstContent == 0 && (step == dialect.Content || len(out.pending.bytes) > maxHeld) {
+		if r.firstContent == 0 && (step == wire.Content || len(out.pending.bytes) > maxHeld) {
 			r.noteContent()
 			x.ticket.Load().Answering(ctx)
 		}
@@ -128,11 +128,11 @@ func (x *exchange) renderer(r *result) renderer {
 	return renderer{hideUsage: !x.request.IncludeUsage}
 }
 
-func (rd renderer) event(dst []byte, ev sse.Event, step dialect.Step) ([]byte, error) {
+func (rd renderer) event(dst []byte, ev sse.Event, step wire.Step) ([]byte, error) {
 	switch {
 	case rd.translation != nil:
 		return rd.translation.Event(dst, ev)
-	case step == dialect.UsageOnly && rd.hideUsage:
+	case step == wire.UsageOnly && rd.hideUsage:
 		return dst, nil
 	default:
 		return append(dst, ev.Raw...), nil
@@ -157,7 +157,7 @@ func (x *exchange) relayWhole(_ context.Context, resp *http.Response, r *result)
 		return outcome.OfError(err)
 	}
 	r.watcher = r.target.Dialect.Watch()
-	if r.watcher.ObserveBody(body.bytes) == dialect.Failure {
+	if r.watcher.ObserveBody(body.bytes) == wire.Failure {
 		defer body.free()
 		return outcome.OfFailure(body.bytes, time.Now())
 	}

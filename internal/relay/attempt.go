@@ -7,13 +7,13 @@ import (
 	"net/http"
 	"time"
 
-	"sluice/internal/dialect"
+	"sluice/internal/aws/xray"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/provider/upstream"
 	"sluice/internal/route"
 	"sluice/internal/stats"
-	"sluice/internal/upstream"
-	"sluice/internal/xray"
+	"sluice/internal/wire"
 )
 
 const (
@@ -37,14 +37,14 @@ type result struct {
 	began      time.Time
 	hangUp     func() // ends the call
 
-	header       http.Header      // the provider's, if it answered
-	errorBody    []byte           // of an error response
-	watcher      *dialect.Watcher // nil unless an answer began
-	firstContent time.Duration    // 0 if the caller was sent none
+	header       http.Header   // the provider's, if it answered
+	errorBody    []byte        // of an error response
+	watcher      *wire.Watcher // nil unless an answer began
+	firstContent time.Duration // 0 if the caller was sent none
 	took         time.Duration
-	wasted       bool           // the model answered, but the answer is of no use
-	unsendable   *dialect.Error // why no call could be made, if none was
-	last         bool           // it failed, and no other attempt follows
+	wasted       bool        // the model answered, but the answer is of no use
+	unsendable   *wire.Error // why no call could be made, if none was
+	last         bool        // it failed, and no other attempt follows
 }
 
 func (r *result) ok() bool { return r.Kind == outcome.OK }

@@ -11,14 +11,14 @@ import (
 	"os"
 	"strings"
 
-	"sluice/internal/dialect"
+	"sluice/internal/wire"
 )
 
 // maxBody bounds a request, before and after decompression, and an unstreamed
 // answer. It is the limit of Anthropic's Messages API.
 const maxBody = 32 << 20
 
-var errTooLarge = &dialect.Error{
+var errTooLarge = &wire.Error{
 	Status:  http.StatusRequestEntityTooLarge,
 	Message: fmt.Sprintf("the request body is larger than %d MB", maxBody>>20),
 }
@@ -36,7 +36,7 @@ func (u untilDone) Read(p []byte) (int, error) {
 	return u.src.Read(p)
 }
 
-// readBody takes in the request's body, decompressed. Its error is a *dialect.Error.
+// readBody takes in the request's body, decompressed. Its error is a *wire.Error.
 func (x *exchange) readBody(ctx context.Context) (err error) {
 	encoding := strings.ToLower(strings.TrimSpace(x.in.Header.Get("Content-Encoding")))
 	gzipped := encoding == "gzip" || encoding == "x-gzip"
@@ -44,7 +44,7 @@ func (x *exchange) readBody(ctx context.Context) (err error) {
 	case x.in.ContentLength > maxBody:
 		return errTooLarge
 	case !gzipped && encoding != "" && encoding != "identity":
-		return &dialect.Error{
+		return &wire.Error{
 			Status:  http.StatusUnsupportedMediaType,
 			Message: fmt.Sprintf("Content-Encoding %.40q is not supported: send the body as it is, or as gzip", encoding),
 		}
@@ -57,16 +57,16 @@ func (x *exchange) readBody(ctx context.Context) (err error) {
 		x.refund(charged)
 	}
 
-	_, worded := errors.AsType[*dialect.Error](err)
+	_, worded := errors.AsType[*wire.Error](err)
 	switch {
 	case err == nil || worded:
 		return err
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return &dialect.Error{Status: http.StatusRequestTimeout, Message: "the request body stopped arriving before its end"}
+		return &wire.Error{Status: http.StatusRequestTimeout, Message: "the request body stopped arriving before its end"}
 	case errors.Is(err, context.DeadlineExceeded):
-		return &dialect.Error{Status: http.StatusRequestTimeout, Message: "the request body was still arriving at the gateway's time limit"}
+		return &wire.Error{Status: http.StatusRequestTimeout, Message: "the request body was still arriving at the gateway's time limit"}
 	default:
-		return dialect.Invalid("the request body could not be read: %v", err)
+		return wire.Invalid("the request body could not be read: %v", err)
 	}
 }
 

@@ -8,11 +8,11 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/dialect"
-	"sluice/internal/upstream"
+	"sluice/internal/provider/upstream"
+	"sluice/internal/wire"
 )
 
-var errNoMemory = &dialect.Error{
+var errNoMemory = &wire.Error{
 	Status:     http.StatusServiceUnavailable,
 	Message:    "the requests in progress take up all the memory that server.body_memory_mb allows for their bodies",
 	RetryAfter: time.Second,

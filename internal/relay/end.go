@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"sluice/internal/outcome"
-	"sluice/internal/upstream"
+	"sluice/internal/provider/upstream"
 )
 
 // end writes the response's last bytes, and hands over the record.

@@ -10,15 +10,15 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
-	"sluice/internal/abreast"
-	"sluice/internal/affinity"
-	"sluice/internal/dialect"
+	"sluice/internal/calls/parallel"
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/pool"
+	"sluice/internal/provider/upstream"
 	"sluice/internal/route"
+	"sluice/internal/route/affinity"
 	"sluice/internal/stats"
-	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
-	"sluice/internal/upstream"
+	"sluice/internal/wire"
 )
 
 // exchange is the state of one request.
@@ -37,7 +37,7 @@ type exchange struct {
 	charged int64            // to the budget for bodies
 	unread  bool             // it was refused before its whole body had come
 	sent    []*upstream.Body // which may point into body
-	request *dialect.Request // nil if it is forwarded
+	request *wire.Request    // nil if it is forwarded
 
 	conversation affinity.Conversation
 	routing      route.Input
@@ -111,7 +111,7 @@ func (x *exchange) parse(ctx context.Context, free bool) *failure {
 		return failed
 	}
 	var err error
-	if x.request, err = dialect.Parse(x.to.Dialect, x.body.bytes); err != nil {
+	if x.request, err = wire.Parse(x.to.Dialect, x.body.bytes); err != nil {
 		return refusal("bad_request", err)
 	}
 	x.routing.Request, x.record.RequestedModel = x.request, x.label(x.request.Model)
@@ -140,7 +140,7 @@ func (x *exchange) keepLeases(ctx context.Context) {
 
 func (x *exchange) renew(ctx context.Context) error {
 	var slots, quota error
-	abreast.Do(x.relay.Remote,
+	parallel.Do(x.relay.Remote,
 		func() {
 			if ticket := x.ticket.Load(); ticket != nil {
 				slots = ticket.Renew(ctx)

@@ -9,13 +9,13 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
-	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
-	"sluice/internal/translate"
+	"sluice/internal/wire"
+	"sluice/internal/wire/translate"
 )
 
 // statusCallerGone is nginx's code for a request whose caller hung up.
@@ -24,7 +24,7 @@ const statusCallerGone = 499
 // failure is why a request has no answer, and what to tell its caller.
 type failure struct {
 	reason string
-	err    *dialect.Error
+	err    *wire.Error
 
 	// If set, the provider's own error goes out in place of err's wording.
 	verbatim *result
@@ -32,11 +32,11 @@ type failure struct {
 
 func refusal(reason string, err error) *failure { return &failure{reason: reason, err: asError(err)} }
 
-func asError(err error) *dialect.Error {
-	if e, ok := errors.AsType[*dialect.Error](err); ok {
+func asError(err error) *wire.Error {
+	if e, ok := errors.AsType[*wire.Error](err); ok {
 		return e
 	}
-	return &dialect.Error{Message: err.Error()}
+	return &wire.Error{Message: err.Error()}
 }
 
 // fault returns an error if the failure is not the caller's doing.
@@ -48,14 +48,14 @@ func (f *failure) fault() error {
 }
 
 // AdmissionError words an error of tenant.Registry, or any error of the store, for the caller.
-func AdmissionError(err error) (reason string, _ *dialect.Error) {
+func AdmissionError(err error) (reason string, _ *wire.Error) {
 	switch {
 	case errors.Is(err, tenant.ErrUnknown):
-		return "unauthorized", &dialect.Error{Status: http.StatusUnauthorized, Message: "the API key is not valid for this gateway"}
+		return "unauthorized", &wire.Error{Status: http.StatusUnauthorized, Message: "the API key is not valid for this gateway"}
 	case errors.Is(err, tenant.ErrExpired):
-		return "expired", &dialect.Error{Status: http.StatusForbidden, Message: "the API key has expired; the operator can extend it"}
+		return "expired", &wire.Error{Status: http.StatusForbidden, Message: "the API key has expired; the operator can extend it"}
 	default:
-		return string(pool.StoreDown), &dialect.Error{
+		return string(pool.StoreDown), &wire.Error{
 			Status: http.StatusServiceUnavailable, RetryAfter: 2 * time.Second,
 			Message: "the gateway cannot check this request against its keys and limits: " + storepolicy.KindOf(err).Describe(),
 		}
@@ -79,19 +79,19 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 		return &failure{reason: string(r.Reason), err: x.poolError(ctx, r)}
 	}
 	if r, ok := errors.AsType[*tenant.Refusal](err); ok {
-		e := &dialect.Error{Status: http.StatusTooManyRequests, Message: r.Message, RetryAfter: r.RetryAfter, NoRetry: r.NoRetry}
+		e := &wire.Error{Status: http.StatusTooManyRequests, Message: r.Message, RetryAfter: r.RetryAfter, NoRetry: r.NoRetry}
 		return &failure{reason: string(r.Reason), err: e}
 	}
-	e, worded := errors.AsType[*dialect.Error](err)
+	e, worded := errors.AsType[*wire.Error](err)
 	switch {
 	case e == errPaused:
 		return &failure{reason: "paused", err: e}
 	case worded && x.cfg.KeyCount() == 0 && e.Status == http.StatusServiceUnavailable:
-		return &failure{reason: string(pool.NoUsableKey), err: &dialect.Error{Status: e.Status, NoRetry: true, Message: NoKeysAdvice}}
+		return &failure{reason: string(pool.NoUsableKey), err: &wire.Error{Status: e.Status, NoRetry: true, Message: NoKeysAdvice}}
 	case worded:
 		return &failure{reason: "no_route", err: e}
 	case errors.Is(err, errStale):
-		return &failure{reason: "internal", err: &dialect.Error{Status: http.StatusServiceUnavailable, Message: err.Error(), RetryAfter: time.Second}}
+		return &failure{reason: "internal", err: &wire.Error{Status: http.StatusServiceUnavailable, Message: err.Error(), RetryAfter: time.Second}}
 	}
 	reason, e := AdmissionError(err)
 	if e.Status == http.StatusServiceUnavailable {
@@ -100,8 +100,8 @@ func (x *exchange) refused(ctx context.Context, err error) *failure {
 	return &failure{reason: reason, err: e}
 }
 
-func (x *exchange) poolError(ctx context.Context, r *pool.Refusal) *dialect.Error {
-	e := &dialect.Error{Status: http.StatusServiceUnavailable, Message: poolRefusals[r.Reason], RetryAfter: r.RetryAfter}
+func (x *exchange) poolError(ctx context.Context, r *pool.Refusal) *wire.Error {
+	e := &wire.Error{Status: http.StatusServiceUnavailable, Message: poolRefusals[r.Reason], RetryAfter: r.RetryAfter}
 	if r.Reason != pool.RateLimited && r.Reason != pool.NoUsableKey {
 		return e
 	}
@@ -134,16 +134,16 @@ const NoKeysAdvice = "this gateway has no provider key yet: its operator must ad
 func (x *exchange) interrupted(ctx context.Context) *failure {
 	switch {
 	case errors.Is(context.Cause(ctx), ErrShuttingDown):
-		return &failure{reason: "shutdown", err: &dialect.Error{
+		return &failure{reason: "shutdown", err: &wire.Error{
 			Status: http.StatusServiceUnavailable, Message: ErrShuttingDown.Error(), RetryAfter: time.Second,
 		}}
 	case errors.Is(ended(ctx), context.DeadlineExceeded):
-		return &failure{reason: string(outcome.Timeout), err: &dialect.Error{
+		return &failure{reason: string(outcome.Timeout), err: &wire.Error{
 			Status:  http.StatusGatewayTimeout,
 			Message: fmt.Sprintf("the request reached the gateway's time limit after %v", time.Since(x.record.Start).Round(100*time.Millisecond)),
 		}}
 	default:
-		return &failure{reason: string(outcome.Canceled), err: &dialect.Error{Status: statusCallerGone, Message: "the caller hung up"}}
+		return &failure{reason: string(outcome.Canceled), err: &wire.Error{Status: statusCallerGone, Message: "the caller hung up"}}
 	}
 }
 
@@ -168,7 +168,7 @@ func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 	if refused || (r.target.Own || x.job.verbatim) && r.errorBody != nil {
 		// Clients recover by matching the provider's words, so those stay. Claude
 		// Code knows only Anthropic's words for a prompt that is too long.
-		reword := r.PromptTooLong && x.to.Dialect == dialect.Messages && provider.Type != config.Anthropic
+		reword := r.PromptTooLong && x.to.Dialect == wire.Messages && provider.Type != config.Anthropic
 		if !reword && !r.translated && r.Status >= http.StatusBadRequest {
 			f.verbatim = r
 		}
@@ -181,7 +181,7 @@ func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 	switch r.Kind {
 	case outcome.KeyRejected, outcome.Unfunded:
 		// A 401 or a 402 would send the caller looking at its own key.
-		f.err = &dialect.Error{Status: http.StatusBadGateway, Message: keyFault(r.Kind, provider.Name, r.keyID) + ": " + said}
+		f.err = &wire.Error{Status: http.StatusBadGateway, Message: keyFault(r.Kind, provider.Name, r.keyID) + ": " + said}
 	case outcome.RateLimited, outcome.Exhausted:
 		f.err.Status, f.err.Type, f.err.RetryAfter = http.StatusTooManyRequests, "", max(time.Second, outlook.ReadyIn)
 	case outcome.NotEntitled:

@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/wire"
 )
 
 // forward serves a path that Sluice does not read. A file or a batch is found only with
@@ -49,8 +49,8 @@ func (x *exchange) settleFormat() {
 	if x.plan() == nil {
 		return
 	}
-	if x.routing.Dialect = dialect.Messages; guess == dialect.Messages {
-		x.routing.Dialect = dialect.Chat
+	if x.routing.Dialect = wire.Messages; guess == wire.Messages {
+		x.routing.Dialect = wire.Chat
 	}
 	if x.plan() != nil {
 		x.routing.Dialect = guess

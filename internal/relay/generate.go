@@ -6,13 +6,13 @@ import (
 	"net/http"
 	"strings"
 
-	"sluice/internal/affinity"
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/provider/upstream"
+	"sluice/internal/route/affinity"
 	"sluice/internal/tenant"
-	"sluice/internal/translate"
-	"sluice/internal/upstream"
+	"sluice/internal/wire"
+	"sluice/internal/wire/translate"
 )
 
 // generate serves a request that runs a model.
@@ -22,7 +22,7 @@ func (x *exchange) generate(ctx context.Context) *failure {
 	}
 	x.record.Stream = x.request.Stream
 	if x.request.Background && x.caller.Client != nil {
-		return refusal("bad_request", dialect.Invalid("background: a client key cannot use it, because such a response reports no usage"))
+		return refusal("bad_request", wire.Invalid("background: a client key cannot use it, because such a response reports no usage"))
 	}
 	x.place(ctx)
 	return x.run(ctx, job{
@@ -35,7 +35,7 @@ func (x *exchange) generate(ctx context.Context) *failure {
 // its conversation's prompt cache.
 func (x *exchange) place(ctx context.Context) {
 	in := &x.routing
-	in.Native = x.to.Dialect == dialect.Responses
+	in.Native = x.to.Dialect == wire.Responses
 	switch {
 	case x.stateID() != "":
 		x.bind(ctx, x.request.Continues, true)
@@ -104,7 +104,7 @@ func (x *exchange) modelCall(ctx context.Context, r *result) (*upstream.Call, er
 		return x.nativeCall(ctx, r), nil
 	}
 	path, options := "/v1/chat/completions", translate.Options{Model: t.Model, Provider: t.Provider.Type, BaseURL: t.Provider.ChatURL}
-	if t.Dialect == dialect.Messages {
+	if t.Dialect == wire.Messages {
 		path, options.BaseURL = "/v1/messages", t.Provider.MessagesURL
 	}
 	body, err := translate.Request(x.request, t.Dialect, options)
@@ -117,8 +117,8 @@ func (x *exchange) modelCall(ctx context.Context, r *result) (*upstream.Call, er
 }
 
 func (x *exchange) nativeCall(ctx context.Context, r *result) *upstream.Call {
-	req, patch := x.request, dialect.Patch{Model: r.target.Model, IncludeUsage: true}
-	if r.target.Dialect == dialect.Messages {
+	req, patch := x.request, wire.Patch{Model: r.target.Model, IncludeUsage: true}
+	if r.target.Dialect == wire.Messages {
 		req = x.relay.Affinity.DropForeignThinking(ctx, req, r.target.Provider)
 	}
 	call := x.newCall(r, req.Patch(patch)...)

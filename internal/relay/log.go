@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"strings"
 
-	"sluice/internal/redact"
+	"sluice/internal/logging/redact"
 )
 
 // entropy fills request ids, which must be unique and need not be secret.

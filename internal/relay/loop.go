@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"sluice/internal/config"
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
-	"sluice/internal/upstream"
+	"sluice/internal/provider/upstream"
+	"sluice/internal/wire"
 )
 
 // A request to a provider carries that provider's mark, after those that it came with.
@@ -57,12 +57,12 @@ func (x *exchange) via(p *config.Provider) string {
 }
 
 // Looped returns the refusal for a request that this gateway sent itself, or nil.
-func (r *Relay) Looped(req *http.Request) *dialect.Error {
+func (r *Relay) Looped(req *http.Request) *wire.Error {
 	if req.Header[upstream.ViaHeader] == nil {
 		return nil
 	}
 	marks := marksOf(req)
-	refusal := &dialect.Error{Status: http.StatusLoopDetected, Code: outcome.LoopCode, NoRetry: true}
+	refusal := &wire.Error{Status: http.StatusLoopDetected, Code: outcome.LoopCode, NoRetry: true}
 	for provider, mark := range r.currentPolicy().marks {
 		if slices.Contains(marks, mark) {
 			refusal.Message = "the request is in a loop: the base_url of provider " + provider + " leads back to this gateway"

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
-	"sluice/internal/usage"
 )
 
 // meter works out what an attempt used. One that the provider failed is free. One

@@ -6,13 +6,13 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/route"
+	"sluice/internal/wire"
 )
 
-var errPaused = &dialect.Error{
+var errPaused = &wire.Error{
 	Status:     http.StatusServiceUnavailable,
 	Message:    "the operator has paused this gateway",
 	RetryAfter: 30 * time.Second,
@@ -28,7 +28,7 @@ func (x *exchange) plan() (err error) {
 		x.routing.ClientModel = x.caller.Client.Model
 	}
 	if x.routing.ClientModel != "" && x.request.OtherModels {
-		return dialect.Invalid("this key is tied to one model, so its requests cannot name others in fallbacks, models or a tool")
+		return wire.Invalid("this key is tied to one model, so its requests cannot name others in fallbacks, models or a tool")
 	}
 	x.routing.Load = x.load
 	x.decision, err = route.Plan(x.cfg, x.rules, x.routing)

@@ -5,18 +5,18 @@ import (
 	"time"
 
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/controls"
+	"sluice/internal/logging/redact"
 	"sluice/internal/pool"
-	"sluice/internal/redact"
+	"sluice/internal/pool/gate"
 	"sluice/internal/route"
-	"sluice/internal/settings"
 )
 
 // policy is a configuration and the operator's settings, with all that is worked
 // out from the two. A request keeps the one that it was admitted under.
 type policy struct {
 	cfg      *config.Config
-	settings *settings.Settings
+	settings *controls.Settings
 	rules    *route.Rules
 	secrets  *redact.Scrubber
 	penalty  gate.Backoff

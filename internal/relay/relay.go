@@ -14,16 +14,16 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/affinity"
 	"sluice/internal/config"
-	"sluice/internal/dialect"
+	"sluice/internal/controls"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/provider/upstream"
 	"sluice/internal/route"
-	"sluice/internal/settings"
+	"sluice/internal/route/affinity"
 	"sluice/internal/stats"
 	"sluice/internal/tenant"
-	"sluice/internal/upstream"
+	"sluice/internal/wire"
 )
 
 // ErrShuttingDown is the cause to cancel requests with, for them to end in an
@@ -33,7 +33,7 @@ var ErrShuttingDown = errors.New("the gateway is shutting down")
 // Options are the parts that a Relay works with. All are required.
 type Options struct {
 	Config   *config.Live
-	Settings *settings.Shared
+	Settings *controls.Shared
 	Pool     *pool.Pool
 	Tenants  *tenant.Registry
 	Affinity *affinity.Cache
@@ -87,16 +87,16 @@ const (
 // Endpoint is the route that a request came in on.
 type Endpoint struct {
 	Kind    Kind
-	Dialect dialect.Dialect
+	Dialect wire.Dialect
 	Name    string // its path in statistics
 }
 
 // Endpoints are the routes whose requests Sluice reads. All take POST.
 var Endpoints = []Endpoint{
-	{Generate, dialect.Messages, "/v1/messages"},
-	{Count, dialect.Messages, "/v1/messages/count_tokens"},
-	{Generate, dialect.Chat, "/v1/chat/completions"},
-	{Generate, dialect.Responses, "/v1/responses"},
+	{Generate, wire.Messages, "/v1/messages"},
+	{Count, wire.Messages, "/v1/messages/count_tokens"},
+	{Generate, wire.Chat, "/v1/chat/completions"},
+	{Generate, wire.Responses, "/v1/responses"},
 }
 
 // Caller is whoever was authenticated.
@@ -138,7 +138,7 @@ func (r *Relay) Serve(w http.ResponseWriter, req *http.Request, to Endpoint, cal
 }
 
 // Refuse answers a request that will not be relayed, and records it like any other.
-func (r *Relay) Refuse(w http.ResponseWriter, req *http.Request, to Endpoint, caller Caller, reason string, err *dialect.Error) {
+func (r *Relay) Refuse(w http.ResponseWriter, req *http.Request, to Endpoint, caller Caller, reason string, err *wire.Error) {
 	r.begin(w, req, to, caller).end(req.Context(), &failure{reason: reason, err: err})
 }
 

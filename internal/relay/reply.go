@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/dialect"
+	"sluice/internal/wire"
 )
 
 // lastWords is how long past the request's deadline a write may take, so that
@@ -27,7 +27,7 @@ const (
 // can still change and an attempt can be taken back without a trace.
 type reply struct {
 	w       http.ResponseWriter
-	dialect dialect.Dialect
+	dialect wire.Dialect
 	pending *buffer // what is to go out next; only the handler touches it
 
 	mu        sync.Mutex // shared with the heartbeat

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/route"
+	"sluice/internal/wire"
 )
 
 const (
@@ -81,7 +81,7 @@ func (x *exchange) countAttempts() (n attemptCounts) {
 
 // dropThinking mends a request whose thinking another provider signed, once.
 func (x *exchange) dropThinking(r *result) bool {
-	if x.unsigned || x.request == nil || x.to.Dialect != dialect.Messages {
+	if x.unsigned || x.request == nil || x.to.Dialect != wire.Messages {
 		return false
 	}
 	mended, dropped := x.relay.Affinity.DropAllThinking(x.request, r.target.Provider)

@@ -3,7 +3,7 @@ package relay
 import (
 	"context"
 
-	"sluice/internal/abreast"
+	"sluice/internal/calls/parallel"
 )
 
 // settle gives back all that the request holds, and charges it. It works on a
@@ -16,7 +16,7 @@ func (x *exchange) settle(ctx context.Context) {
 		x.renewal.Stop()
 	}
 	ctx = context.WithoutCancel(ctx)
-	abreast.Do(x.relay.Remote,
+	parallel.Do(x.relay.Remote,
 		func() { x.finishAttempt(ctx) },
 		func() { x.charge(ctx) },
 		func() {

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"sluice/internal/config"
-	"sluice/internal/dialect"
+	"sluice/internal/wire"
 )
 
 // fit grades how well a provider suits a request, best first. The strategy
@@ -24,7 +24,7 @@ const (
 // offer is what one provider would do with the request.
 type offer struct {
 	provider *provider
-	dialect  dialect.Dialect
+	dialect  wire.Dialect
 	fit      fit
 	model    string
 	tiered   bool // tier stands in for model
@@ -69,19 +69,19 @@ func (p *planner) offers(own, pooled []offer) (_, _ []offer) {
 }
 
 // dialectFor picks the format to speak to a provider: the caller's if possible.
-func (p *planner) dialectFor(pr *provider) (dialect.Dialect, bool) {
+func (p *planner) dialectFor(pr *provider) (wire.Dialect, bool) {
 	d := p.Dialect
 	if p.Request != nil {
 		d = p.Request.Dialect
 	}
 	translatable := p.Request != nil && !p.Native
 	switch {
-	case d == dialect.Responses:
+	case d == wire.Responses:
 		return d, pr.Type == config.OpenAI
-	case d == dialect.Messages && pr.MessagesURL == "":
-		return dialect.Chat, translatable && pr.ChatURL != ""
-	case d == dialect.Chat && pr.ChatURL == "":
-		return dialect.Messages, translatable && pr.MessagesURL != ""
+	case d == wire.Messages && pr.MessagesURL == "":
+		return wire.Chat, translatable && pr.ChatURL != ""
+	case d == wire.Chat && pr.ChatURL == "":
+		return wire.Messages, translatable && pr.MessagesURL != ""
 	}
 	return d, true
 }

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"sluice/internal/config"
-	"sluice/internal/dialect"
 	"sluice/internal/route"
+	"sluice/internal/wire"
 )
 
 type providers = []config.Provider
@@ -17,48 +17,48 @@ func TestRequestGoesWhereItsModelIs(t *testing.T) {
 	for _, test := range []struct {
 		name      string
 		providers providers
-		dialect   dialect.Dialect
+		dialect   wire.Dialect
 		model     string
 		want      string
 	}{
-		{"gpt passes over Anthropic", providers{anthropic, openai}, dialect.Messages, "gpt-5", "openai/gpt-5"},
-		{"o-series is OpenAI's", providers{anthropic, openai}, dialect.Messages, "o3-mini", "openai/o3-mini"},
-		{"claude passes over OpenAI", providers{openai, anthropic}, dialect.Chat, sonnet, "anthropic/" + sonnet},
-		{"claude prefers Z.AI to OpenAI", providers{openai, zai}, dialect.Chat, sonnet, "zai/glm-4.5"},
-		{"glm passes over Anthropic", providers{anthropic, zai}, dialect.Messages, "GLM-4.7", "zai/GLM-4.7"},
-		{"Z.AI backs up Anthropic", providers{anthropic, zai}, dialect.Messages, sonnet, "anthropic/" + sonnet + " zai/glm-4.5"},
-		{"Z.AI only backs up gpt", providers{zai, openai}, dialect.Chat, "gpt-5", "openai/gpt-5 zai/glm-4.5"},
-		{"a lone OpenAI serves Messages", providers{openai}, dialect.Messages, sonnet, "openai/" + sonnet},
-		{"a lone Anthropic serves Chat", providers{anthropic}, dialect.Chat, "gpt-5", "anthropic/gpt-5"},
-		{"an unfamiliar name stays in its format", providers{anthropic, openai}, dialect.Chat, "kimi", "openai/kimi anthropic/kimi"},
-		{"a reseller's prefix is no maker", providers{anthropic, openai}, dialect.Chat, "x/claude", "openai/x/claude anthropic/x/claude"},
-		{"a provider without keys is passed over", providers{provider(config.Anthropic, keyless), zai}, dialect.Messages, sonnet, "zai/glm-4.5"},
-		{"no keys at all", providers{provider(config.Anthropic, keyless)}, dialect.Messages, sonnet, "503"},
+		{"gpt passes over Anthropic", providers{anthropic, openai}, wire.Messages, "gpt-5", "openai/gpt-5"},
+		{"o-series is OpenAI's", providers{anthropic, openai}, wire.Messages, "o3-mini", "openai/o3-mini"},
+		{"claude passes over OpenAI", providers{openai, anthropic}, wire.Chat, sonnet, "anthropic/" + sonnet},
+		{"claude prefers Z.AI to OpenAI", providers{openai, zai}, wire.Chat, sonnet, "zai/glm-4.5"},
+		{"glm passes over Anthropic", providers{anthropic, zai}, wire.Messages, "GLM-4.7", "zai/GLM-4.7"},
+		{"Z.AI backs up Anthropic", providers{anthropic, zai}, wire.Messages, sonnet, "anthropic/" + sonnet + " zai/glm-4.5"},
+		{"Z.AI only backs up gpt", providers{zai, openai}, wire.Chat, "gpt-5", "openai/gpt-5 zai/glm-4.5"},
+		{"a lone OpenAI serves Messages", providers{openai}, wire.Messages, sonnet, "openai/" + sonnet},
+		{"a lone Anthropic serves Chat", providers{anthropic}, wire.Chat, "gpt-5", "anthropic/gpt-5"},
+		{"an unfamiliar name stays in its format", providers{anthropic, openai}, wire.Chat, "kimi", "openai/kimi anthropic/kimi"},
+		{"a reseller's prefix is no maker", providers{anthropic, openai}, wire.Chat, "x/claude", "openai/x/claude anthropic/x/claude"},
+		{"a provider without keys is passed over", providers{provider(config.Anthropic, keyless), zai}, wire.Messages, sonnet, "zai/glm-4.5"},
+		{"no keys at all", providers{provider(config.Anthropic, keyless)}, wire.Messages, sonnet, "503"},
 
 		{"a mapping earns its place despite translation",
-			providers{provider(config.OpenAI, mapping(sonnet, "gpt-5")), anthropic}, dialect.Messages, sonnet, "openai/gpt-5 anthropic/" + sonnet},
+			providers{provider(config.OpenAI, mapping(sonnet, "gpt-5")), anthropic}, wire.Messages, sonnet, "openai/gpt-5 anthropic/" + sonnet},
 		{"a mapping comes before the tiers",
-			providers{provider(config.ZAI, mapping(sonnet, "GLM-4.7"))}, dialect.Messages, sonnet, "zai/GLM-4.7"},
+			providers{provider(config.ZAI, mapping(sonnet, "GLM-4.7"))}, wire.Messages, sonnet, "zai/GLM-4.7"},
 		{"a mapping comes before the list",
-			providers{provider(config.ZAI, lists("a", "b"), mapping("a", "b"))}, dialect.Messages, "a", "zai/b"},
+			providers{provider(config.ZAI, lists("a", "b"), mapping("a", "b"))}, wire.Messages, "a", "zai/b"},
 		{"a mapping is exact",
-			providers{provider(config.Anthropic, mapping("claude", "x"))}, dialect.Messages, sonnet, "anthropic/" + sonnet},
+			providers{provider(config.Anthropic, mapping("claude", "x"))}, wire.Messages, sonnet, "anthropic/" + sonnet},
 
 		{"a list without the model is passed over",
-			providers{provider(config.Anthropic, named("a"), lists("claude-haiku")), anthropic}, dialect.Messages, sonnet, "anthropic/" + sonnet},
+			providers{provider(config.Anthropic, named("a"), lists("claude-haiku")), anthropic}, wire.Messages, sonnet, "anthropic/" + sonnet},
 		{"a list with the model wins",
-			providers{anthropic, provider(config.OpenAI, lists("Llama"))}, dialect.Messages, "llama", "openai/llama anthropic/llama"},
+			providers{anthropic, provider(config.OpenAI, lists("Llama"))}, wire.Messages, "llama", "openai/llama anthropic/llama"},
 		{"tiers keep to the list and its spelling",
-			providers{provider(config.ZAI, lists("GLM-4.7", "GLM-4.5-Air"))}, dialect.Messages, sonnet, "zai/GLM-4.7"},
+			providers{provider(config.ZAI, lists("GLM-4.7", "GLM-4.5-Air"))}, wire.Messages, sonnet, "zai/GLM-4.7"},
 		{"a list rules out Z.AI's other models too",
-			providers{provider(config.ZAI, lists("GLM-4.7"))}, dialect.Messages, "glm-5", "zai/GLM-4.7"},
+			providers{provider(config.ZAI, lists("GLM-4.7"))}, wire.Messages, "glm-5", "zai/GLM-4.7"},
 		{"a model that no list has goes to its maker first",
 			providers{provider(config.ZAI, lists("GLM-4.7")), provider(config.Anthropic, lists("claude-old"))},
-			dialect.Messages, sonnet, "anthropic/" + sonnet + " zai/GLM-4.7"},
+			wire.Messages, sonnet, "anthropic/" + sonnet + " zai/GLM-4.7"},
 		{"a model that nobody can have is refused",
-			providers{provider(config.OpenAI, lists("llama"))}, dialect.Chat, "mistral", "404"},
+			providers{provider(config.OpenAI, lists("llama"))}, wire.Chat, "mistral", "404"},
 		{"the default tiers are Z.AI's alone",
-			providers{provider(config.OpenAI, lists("glm-4.5"))}, dialect.Messages, sonnet, "404"},
+			providers{provider(config.OpenAI, lists("glm-4.5"))}, wire.Messages, sonnet, "404"},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			newRouter(t, "failover", "", test.providers...).expect(askIn(t, test.dialect, test.model), test.want)
@@ -69,12 +69,12 @@ func TestRequestGoesWhereItsModelIs(t *testing.T) {
 func TestCallersFormatIsKeptWhereTheProviderSpeaksIt(t *testing.T) {
 	for _, test := range []struct {
 		provider config.Provider
-		from, to dialect.Dialect
+		from, to wire.Dialect
 	}{
-		{zai, dialect.Messages, dialect.Messages},
-		{zai, dialect.Chat, dialect.Chat},
-		{anthropic, dialect.Chat, dialect.Messages},
-		{openai, dialect.Messages, dialect.Chat},
+		{zai, wire.Messages, wire.Messages},
+		{zai, wire.Chat, wire.Chat},
+		{anthropic, wire.Chat, wire.Messages},
+		{openai, wire.Messages, wire.Chat},
 	} {
 		if got := newRouter(t, "failover", "", test.provider).plan(askIn(t, test.from, "m")).Targets[0].Dialect; got != test.to {
 			t.Errorf("%v on %s is sent as %v", test.from, test.provider.Name, got)
@@ -83,7 +83,7 @@ func TestCallersFormatIsKeptWhereTheProviderSpeaksIt(t *testing.T) {
 }
 
 func TestUntranslatableRequestsNeedTheirOwnFormat(t *testing.T) {
-	responses := parse(t, dialect.Responses, `{"model":"gpt-5","input":"hi"}`)
+	responses := parse(t, wire.Responses, `{"model":"gpt-5","input":"hi"}`)
 	newRouter(t, "failover", "", zai, openai).expect(responses, "openai/gpt-5")
 	newRouter(t, "failover", "", zai).expect(responses, "404")
 
@@ -94,7 +94,7 @@ func TestUntranslatableRequestsNeedTheirOwnFormat(t *testing.T) {
 
 func TestRefusalBlamesTheEndpointWhenOnlyAnotherFormatHasTheModel(t *testing.T) {
 	r := newRouter(t, "failover", "", zai, provider(config.OpenAI, lists("gpt-5")))
-	_, err := route.Plan(r.cfg, r.rules, parse(t, dialect.Responses, `{"model":"glm-4.7"}`))
+	_, err := route.Plan(r.cfg, r.rules, parse(t, wire.Responses, `{"model":"glm-4.7"}`))
 	if err == nil || !strings.Contains(err.Error(), "this endpoint") {
 		t.Errorf("got %v", err)
 	}
@@ -103,7 +103,7 @@ func TestRefusalBlamesTheEndpointWhenOnlyAnotherFormatHasTheModel(t *testing.T) 
 func TestOtherPathsAlwaysReachTheSameProvider(t *testing.T) {
 	r := newRouter(t, "round_robin", `"overrides":{"*":"glm-5"}`, openai, anthropic, zai)
 	for turn := range uint64(3) {
-		r.expect(route.Input{Dialect: dialect.Messages, Pooled: true, Turn: turn}, "anthropic/ zai/")
+		r.expect(route.Input{Dialect: wire.Messages, Pooled: true, Turn: turn}, "anthropic/ zai/")
 	}
 }
 
@@ -114,7 +114,7 @@ func TestDefaultModelFillsTheGaps(t *testing.T) {
 		r.rules = route.Compile(r.cfg, r.cfg.ModelRouting)
 		return r
 	}
-	nameless := parse(t, dialect.Chat, `{"messages":[{"role":"user","content":"hi"}]}`)
+	nameless := parse(t, wire.Chat, `{"messages":[{"role":"user","content":"hi"}]}`)
 	withDefault("glm-4.7", "", anthropic, zai).expect(nameless, "zai/glm-4.7")
 	withDefault("glm-4.7", `"defaultModel":"glm-5"`, zai).expect(nameless, "zai/glm-5")
 	withDefault("glm-4.7", `"enabled":false`, zai).expect(ask(t, "claude-x"), "zai/glm-4.7")

@@ -10,18 +10,18 @@ package route
 import (
 	"net/http"
 
-	"sluice/internal/affinity"
 	"sluice/internal/config"
-	"sluice/internal/dialect"
 	"sluice/internal/outcome"
+	"sluice/internal/route/affinity"
+	"sluice/internal/wire"
 )
 
 // Input is all that a decision rests on.
 type Input struct {
 	// Request is nil on a path whose body Sluice does not read. Dialect then
 	// says which format the path belongs to.
-	Request *dialect.Request
-	Dialect dialect.Dialect
+	Request *wire.Request
+	Dialect wire.Dialect
 	Native  bool // the request cannot be translated
 	Bound   bool // it names state at a provider, so the providers are not taken in turn
 
@@ -69,11 +69,11 @@ type Decision struct {
 // Target is one model on one provider.
 type Target struct {
 	Provider *config.Provider
-	Model    string          // empty if the request names none
-	Dialect  dialect.Dialect // the format to speak to the provider
-	Own      bool            // send the caller's credential, not a pooled key
-	Tier     string          // empty unless a tier chose the model
-	Reason   string          // one line for a trace; holds no text of the caller's
+	Model    string       // empty if the request names none
+	Dialect  wire.Dialect // the format to speak to the provider
+	Own      bool         // send the caller's credential, not a pooled key
+	Tier     string       // empty unless a tier chose the model
+	Reason   string       // one line for a trace; holds no text of the caller's
 
 	// KeyModels holds, by key id, the models that replace Model on provider keys
 	// with an override of their own. It is usually nil.
@@ -81,7 +81,7 @@ type Target struct {
 }
 
 // Plan decides where a request may go. The rules must have been compiled for
-// cfg. An error is a *dialect.Error for the caller.
+// cfg. An error is a *wire.Error for the caller.
 func Plan(cfg *config.Config, rules *Rules, in Input) (Decision, error) {
 	policy := &rules.Config
 	decision, err := plan(cfg, rules, &in, policy.Enabled && !policy.ShadowMode)
@@ -156,7 +156,7 @@ func (p *planner) target(o offer, model, tier, reason string) Target {
 }
 
 // refusal explains why no provider made an offer.
-func (p *planner) refusal() *dialect.Error {
+func (p *planner) refusal() *wire.Error {
 	keyed, reachable := 0, 0
 	for _, pr := range p.rules.providers {
 		if len(pr.Keys) == 0 {
@@ -169,19 +169,19 @@ func (p *planner) refusal() *dialect.Error {
 	}
 	switch {
 	case !p.Pooled:
-		return &dialect.Error{Status: http.StatusForbidden, NoRetry: true,
+		return &wire.Error{Status: http.StatusForbidden, NoRetry: true,
 			Message: "your own credential can go only to a provider of type anthropic, and none here takes this request; send a Sluice key instead"}
 	case keyed == 0:
-		return &dialect.Error{Status: http.StatusServiceUnavailable, NoRetry: true,
+		return &wire.Error{Status: http.StatusServiceUnavailable, NoRetry: true,
 			Message: "no provider key is configured; the operator must add one"}
 	case reachable == 0:
-		return &dialect.Error{Status: http.StatusNotFound, NoRetry: true,
+		return &wire.Error{Status: http.StatusNotFound, NoRetry: true,
 			Message: "no configured provider offers this endpoint, and it cannot be translated"}
 	case reachable < keyed: // the model may well work on another endpoint
-		return &dialect.Error{Status: http.StatusNotFound, Code: "model_not_found", NoRetry: true,
+		return &wire.Error{Status: http.StatusNotFound, Code: "model_not_found", NoRetry: true,
 			Message: "no provider that offers this endpoint serves the model " + quote(p.want.model) + ", and this endpoint cannot be translated"}
 	default:
-		return &dialect.Error{Status: http.StatusNotFound, Code: "model_not_found", NoRetry: true,
+		return &wire.Error{Status: http.StatusNotFound, Code: "model_not_found", NoRetry: true,
 			Message: "no provider serves the model " + quote(p.want.model) + "; GET /v1/models lists the choices, " +
 				"and the operator can add it with models, model_mapping or DEFAULT_MODEL"}
 	}

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"sluice/internal/config"
-	"sluice/internal/dialect"
 	"sluice/internal/route"
+	"sluice/internal/wire"
 )
 
 // provider is named after its type unless an option renames it.
@@ -79,7 +79,7 @@ func (r *router) expect(in route.Input, want string) route.Decision {
 	r.t.Helper()
 	decision, err := route.Plan(r.cfg, r.rules, in)
 	var got []string
-	if refusal, ok := errors.AsType[*dialect.Error](err); ok {
+	if refusal, ok := errors.AsType[*wire.Error](err); ok {
 		got = append(got, fmt.Sprint(refusal.Status))
 	}
 	for _, target := range decision.Targets {
@@ -98,21 +98,21 @@ func (r *router) expect(in route.Input, want string) route.Decision {
 	return decision
 }
 
-func parse(t testing.TB, d dialect.Dialect, body string) route.Input {
+func parse(t testing.TB, d wire.Dialect, body string) route.Input {
 	t.Helper()
-	req, err := dialect.Parse(d, []byte(body))
+	req, err := wire.Parse(d, []byte(body))
 	if err != nil {
 		t.Fatal(err)
 	}
 	return route.Input{Request: req, Pooled: true}
 }
 
-func askIn(t testing.TB, d dialect.Dialect, model string) route.Input {
+func askIn(t testing.TB, d wire.Dialect, model string) route.Input {
 	t.Helper()
 	return parse(t, d, fmt.Sprintf(`{"model":%q,"max_tokens":1000,"messages":[{"role":"user","content":"hi"}]}`, model))
 }
 
-func ask(t testing.TB, model string) route.Input { return askIn(t, dialect.Messages, model) }
+func ask(t testing.TB, model string) route.Input { return askIn(t, wire.Messages, model) }
 
 func BenchmarkPlan(b *testing.B) {
 	for _, bench := range []struct {

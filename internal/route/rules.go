@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"sluice/internal/config"
-	"sluice/internal/usage"
+	"sluice/internal/model/usage"
 )
 
 // The tiers, as indexes into config.TierNames.

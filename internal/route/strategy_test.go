@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/affinity"
 	"sluice/internal/config"
 	"sluice/internal/route"
+	"sluice/internal/route/affinity"
 )
 
 // weighted returns Anthropic providers named 0, 1, and so on.

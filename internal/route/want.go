@@ -7,7 +7,7 @@ import (
 	"github.com/tidwall/match"
 
 	"sluice/internal/config"
-	"sluice/internal/dialect"
+	"sluice/internal/wire"
 )
 
 // want is the model that a request is after, before any provider has its say.
@@ -74,7 +74,7 @@ func compileRule(i int, r config.TierRule) rule {
 	return rule{r.Match, verdict{tierIndex(r.Tier), why, strings.Trim(r.Match.Model, "*") != ""}}
 }
 
-func (r *rule) matches(model string, req *dialect.Request) bool {
+func (r *rule) matches(model string, req *wire.Request) bool {
 	if int(req.MaxTokens) < r.MaxTokensGte || req.Messages < r.MessageCountGte ||
 		r.HasTools != nil && *r.HasTools != req.HasTools ||
 		r.HasVision != nil && *r.HasVision != req.HasImages {
@@ -90,7 +90,7 @@ func (r *rule) matches(model string, req *dialect.Request) bool {
 }
 
 // tierFor applies the rules, and then the classifier.
-func (r *Rules) tierFor(model string, req *dialect.Request) (verdict, bool) {
+func (r *Rules) tierFor(model string, req *wire.Request) (verdict, bool) {
 	for i := range r.rules {
 		if r.rules[i].matches(model, req) {
 			return r.rules[i].verdict, true
@@ -100,7 +100,7 @@ func (r *Rules) tierFor(model string, req *dialect.Request) (verdict, bool) {
 	return verdict{tier: tier, why: why}, r.tiers[tier].ClientModelPolicy == "always-route"
 }
 
-func classify(c *config.Classifier, req *dialect.Request) (tier int, why string) {
+func classify(c *config.Classifier, req *wire.Request) (tier int, why string) {
 	reaches := func(n, threshold int) bool { return threshold > 0 && n >= threshold }
 	maxTokens := int(req.MaxTokens)
 	switch {

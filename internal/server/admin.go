@@ -6,12 +6,12 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/clientstats"
+	"sluice/internal/admin/httpjson"
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/reply"
-	"sluice/internal/storepolicy"
+	"sluice/internal/provider/upstream"
 	"sluice/internal/tenant"
-	"sluice/internal/upstream"
+	"sluice/internal/tenant/view"
 )
 
 const adminElsewhere = "the dashboard and the admin API are not served here: use the stack's AdminUrl output"
@@ -28,10 +28,10 @@ func (s *server) isAdmin(r *http.Request) bool {
 func (s *server) admin(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case s.Admin == nil:
-		reply.Error(w, http.StatusNotFound, adminElsewhere)
+		httpjson.Error(w, http.StatusNotFound, adminElsewhere)
 	case !s.isAdmin(r):
 		w.Header().Set("WWW-Authenticate", "Bearer")
-		reply.Error(w, http.StatusUnauthorized, "send the admin token in x-admin-token, or in Authorization as a bearer token")
+		httpjson.Error(w, http.StatusUnauthorized, "send the admin token in x-admin-token, or in Authorization as a bearer token")
 	default:
 		s.Admin.ServeHTTP(w, r.WithContext(storepolicy.Essential(r.Context())))
 	}
@@ -40,7 +40,7 @@ func (s *server) admin(w http.ResponseWriter, r *http.Request) {
 // dashboard needs no token: its files hold no data, and ask for one.
 func (s *server) dashboard(w http.ResponseWriter, r *http.Request) {
 	if s.Dashboard == nil {
-		reply.Error(w, http.StatusNotFound, adminElsewhere)
+		httpjson.Error(w, http.StatusNotFound, adminElsewhere)
 		return
 	}
 	s.Dashboard.ServeHTTP(w, r)
@@ -57,14 +57,14 @@ func (s *server) stats(w http.ResponseWriter, r *http.Request) {
 		client, err := s.Tenants.AuthenticateFresh(r.Context(), offered[i].Secret.Reveal())
 		if err != nil {
 			denied := clientKeyDenial(err)
-			reply.Error(w, denied.err.Status, denied.err.Message)
+			httpjson.Error(w, denied.err.Status, denied.err.Message)
 			return
 		}
-		clientstats.Serve(w, r, s.Tenants, client)
+		view.Serve(w, r, s.Tenants, client)
 		return
 	}
 	if s.Admin == nil && !s.isAdmin(r) {
-		reply.Error(w, http.StatusUnauthorized, "send a client key to see its usage; the whole gateway's is at the stack's AdminUrl output")
+		httpjson.Error(w, http.StatusUnauthorized, "send a client key to see its usage; the whole gateway's is at the stack's AdminUrl output")
 		return
 	}
 	s.admin(w, r)

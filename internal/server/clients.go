@@ -3,9 +3,9 @@ package server
 import (
 	"net/http"
 
-	"sluice/internal/dialect"
-	"sluice/internal/doctor"
+	"sluice/internal/cli/doctor"
 	"sluice/internal/relay"
+	"sluice/internal/wire"
 )
 
 // relay identifies the caller, and hands the request on.
@@ -18,7 +18,7 @@ func (s *server) relay(w http.ResponseWriter, r *http.Request, to relay.Endpoint
 	caller, denied := s.identify(w, r, to.Kind != relay.Generate)
 	if denied == nil && to.Kind == relay.Forward && caller.Client != nil {
 		// It could dodge its quota there, or read another user's files and batches.
-		denied = &denial{"forbidden", &dialect.Error{
+		denied = &denial{"forbidden", &wire.Error{
 			Status: http.StatusForbidden,
 			Message: "a client key works only on POST /v1/messages, /v1/messages/count_tokens, " +
 				"/v1/chat/completions and /v1/responses, and GET /v1/models and /stats",

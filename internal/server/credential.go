@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"sluice/internal/config"
-	"sluice/internal/upstream"
+	"sluice/internal/provider/upstream"
 )
 
 // takeCredentials returns every credential that a request offers, and removes the

@@ -5,11 +5,11 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/admin/httpjson"
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
 	"sluice/internal/pool"
 	"sluice/internal/relay"
-	"sluice/internal/reply"
-	"sluice/internal/storepolicy"
 )
 
 // healthMaxAge keeps /health, which anyone may call, from costing a read each time.
@@ -84,7 +84,7 @@ func (s *server) health(w http.ResponseWriter, r *http.Request) {
 			})
 		}
 	}
-	reply.JSON(w, code, h)
+	httpjson.JSON(w, code, h)
 }
 
 // PassesThrough reports whether a configuration is of use without any pooled key,

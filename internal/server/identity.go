@@ -8,20 +8,20 @@ import (
 	"strings"
 
 	"sluice/internal/config"
-	"sluice/internal/dialect"
+	"sluice/internal/provider/upstream"
 	"sluice/internal/relay"
 	"sluice/internal/tenant"
-	"sluice/internal/upstream"
+	"sluice/internal/wire"
 )
 
 // denial is why a caller is turned away.
 type denial struct {
 	reason string
-	err    *dialect.Error
+	err    *wire.Error
 }
 
 func unauthorized(message string) *denial {
-	return &denial{"unauthorized", &dialect.Error{Status: http.StatusUnauthorized, Message: message}}
+	return &denial{"unauthorized", &wire.Error{Status: http.StatusUnauthorized, Message: message}}
 }
 
 func clientKeyDenial(err error) *denial {
@@ -57,7 +57,7 @@ func (s *server) identifyBy(w http.ResponseWriter, r *http.Request, cfg *config.
 	own := ownCredential(cfg, offered)
 	if open {
 		if !isLocal(r) {
-			return caller, &denial{"forbidden", &dialect.Error{
+			return caller, &denial{"forbidden", &wire.Error{
 				Status: http.StatusForbidden,
 				Message: "with no key set, this gateway serves only programs that call it at localhost, and no web page; " +
 					"set server.auth.api_key or create a client key to use it otherwise",

@@ -9,15 +9,15 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/catalog"
+	"sluice/internal/admin/httpjson"
+	"sluice/internal/cli/doctor"
 	"sluice/internal/config"
-	"sluice/internal/dialect"
-	"sluice/internal/doctor"
-	"sluice/internal/guide"
 	"sluice/internal/pool"
 	"sluice/internal/relay"
-	"sluice/internal/reply"
+	"sluice/internal/server/catalog"
+	"sluice/internal/server/connect"
 	"sluice/internal/tenant"
+	"sluice/internal/wire"
 )
 
 // Options are the parts that a server is made of.
@@ -87,7 +87,7 @@ func (s *server) mountClientRoutes() {
 	s.mux.HandleFunc("GET /v1/models/{id...}", s.forCallers(models.Model))
 	s.mux.HandleFunc("GET /v1/providers", s.forCallers(models.Providers))
 	s.mux.HandleFunc("GET "+doctor.PacedPath, s.paced)
-	s.mux.Handle("GET /docs", guide.Handler(s.Config))
+	s.mux.Handle("GET /docs", connect.Handler(s.Config))
 	// Claude Code warms its connection with this.
 	s.mux.HandleFunc("GET /api/hello", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "hello\n") })
 }
@@ -113,7 +113,7 @@ func (s *server) other(w http.ResponseWriter, r *http.Request) {
 	case IsAdminPath(r.URL.Path):
 		s.admin(w, r)
 	case !s.Clients:
-		reply.Error(w, http.StatusNotFound, "this URL serves only the dashboard and the admin API; clients use the stack's ProxyUrl output")
+		httpjson.Error(w, http.StatusNotFound, "this URL serves only the dashboard and the admin API; clients use the stack's ProxyUrl output")
 	case r.Method == http.MethodOptions:
 		s.preflight(w, r)
 	default:
@@ -122,9 +122,9 @@ func (s *server) other(w http.ResponseWriter, r *http.Request) {
 }
 
 // dialectOf guesses which API a path without a route belongs to.
-func dialectOf(r *http.Request) dialect.Dialect {
+func dialectOf(r *http.Request) wire.Dialect {
 	if r.Header["Anthropic-Version"] != nil || r.Header["X-Api-Key"] != nil || strings.HasPrefix(r.URL.Path, "/v1/messages") {
-		return dialect.Messages
+		return wire.Messages
 	}
-	return dialect.Chat
+	return wire.Chat
 }

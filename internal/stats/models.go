@@ -2,7 +2,7 @@ package stats
 
 import (
 	"sluice/internal/config"
-	"sluice/internal/usage"
+	"sluice/internal/model/usage"
 )
 
 // A model's name is the caller's to choose, and rows are few and long-lived.

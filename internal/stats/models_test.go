@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
-	"sluice/internal/usage"
 )
 
 func answered(model string) *Record {

@@ -12,9 +12,9 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
-	"sluice/internal/usage"
 )
 
 // Record is the life of one request. It holds no prompt and no credential.

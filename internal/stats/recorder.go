@@ -10,8 +10,8 @@ import (
 	"sync/atomic"
 	"unicode/utf8"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/storepolicy"
 )
 
 // The most bytes of a record's texts that are kept. They hold an ordinary

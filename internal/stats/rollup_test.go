@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
-	"sluice/internal/usage"
 )
 
 var epoch = time.Date(2030, 1, 1, 8, 0, 0, 0, time.UTC)

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"strings"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
-	"sluice/internal/usage"
 )
 
 // Tally is what some requests used and cost.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/usage"
+	"sluice/internal/model/usage"
 )
 
 // Bounds on the label sets of Prometheus.

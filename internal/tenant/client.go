@@ -12,7 +12,7 @@ import (
 	"errors"
 	"time"
 
-	"sluice/internal/usage"
+	"sluice/internal/model/usage"
 )
 
 var (

@@ -3,7 +3,7 @@ package tenant
 import (
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // Resolution is the length of a slot of history. Usage leaves a rolling window

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/gate"
-	"sluice/internal/usage"
+	"sluice/internal/model/usage"
+	"sluice/internal/pool/gate"
 )
 
 const (

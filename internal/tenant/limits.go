@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // Reason names the limit behind a refusal, as traces show it.

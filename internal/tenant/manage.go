@@ -8,7 +8,7 @@ import (
 	"github.com/oklog/ulid/v2"
 
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // Create stores a client with the settings of c and a new id and key. The key

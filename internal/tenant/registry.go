@@ -11,9 +11,9 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/gate"
-	"sluice/internal/storepolicy"
+	"sluice/internal/pool/gate"
 )
 
 const (

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"sluice/internal/gate"
-	"sluice/internal/storepolicy"
-	"sluice/internal/usage"
+	"sluice/internal/calls/storepolicy"
+	"sluice/internal/model/usage"
+	"sluice/internal/pool/gate"
 )
 
 // MaxReservedOutput caps the part of max_tokens that is reserved. Coding agents

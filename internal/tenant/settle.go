@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 
-	"sluice/internal/gate"
-	"sluice/internal/storepolicy"
-	"sluice/internal/usage"
+	"sluice/internal/calls/storepolicy"
+	"sluice/internal/model/usage"
+	"sluice/internal/pool/gate"
 )
 
 // Settle exchanges the reservation for what the request really used; no tokens

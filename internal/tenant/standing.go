@@ -3,8 +3,8 @@ package tenant
 import (
 	"time"
 
-	"sluice/internal/gate"
-	"sluice/internal/usage"
+	"sluice/internal/model/usage"
+	"sluice/internal/pool/gate"
 )
 
 // Standing is a client's use of each limit at one moment.

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/controls"
 	"sluice/internal/pool"
-	"sluice/internal/settings"
 )
 
 // Period is how often a full tick runs. It is EventBridge's shortest schedule.
@@ -32,12 +32,12 @@ type Report struct {
 // maxDrift bounds the stored report.
 const maxDrift = 20
 
-func reportIn(store settings.Store) settings.Document[Report] {
-	return settings.Document[Report]{Store: store, Name: "tick"}
+func reportIn(store controls.Store) controls.Document[Report] {
+	return controls.Document[Report]{Store: store, Name: "tick"}
 }
 
 // LastReport returns the stored report. Its LastRun is zero before the first tick.
-func LastReport(ctx context.Context, store settings.Store) (*Report, error) {
+func LastReport(ctx context.Context, store controls.Store) (*Report, error) {
 	report, _, err := reportIn(store).Load(ctx)
 	return report, err
 }
@@ -46,7 +46,7 @@ func LastReport(ctx context.Context, store settings.Store) (*Report, error) {
 type Ticker struct {
 	Config  func(context.Context) *config.Config
 	Pool    *pool.Pool
-	Reports settings.Store
+	Reports controls.Store
 	Roll    func(context.Context, time.Time) error // rolls up statistics
 	Observe func(context.Context, error)           // told of each full tick; may be nil
 	Log     *slog.Logger

@@ -1,5 +1,5 @@
 // One process runs every file in turn, so that there is only ever one browser.
-// internal/dashboard's TestInChromium starts it, with the gateways that it needs.
+// internal/admin/dashboard's TestInChromium starts it, with the gateways that it needs.
 import "./figures.test";
 import "./session.test";
 import "./requests.test";

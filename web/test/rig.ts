@@ -17,7 +17,7 @@ interface Rig {
   lambda: Gateway;
 }
 
-assert(process.env.SLUICE_RIG, "run these tests with `go test ./internal/dashboard`, which starts the gateways");
+assert(process.env.SLUICE_RIG, "run these tests with `go test ./internal/admin/dashboard`, which starts the gateways");
 
 export const rig = JSON.parse(process.env.SLUICE_RIG) as Rig;
 

@@ -12,13 +12,13 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
+	"sluice/internal/aws/emf"
+	"sluice/internal/aws/secret"
+	"sluice/internal/aws/xray"
 	"sluice/internal/config"
-	"sluice/internal/emf"
 	"sluice/internal/gateway"
 	"sluice/internal/logging"
-	"sluice/internal/secret"
 	"sluice/internal/store/dynamo"
-	"sluice/internal/xray"
 )
 
 // Function is what a sandbox has before it has read any secret.

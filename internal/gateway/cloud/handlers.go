@@ -7,10 +7,10 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/dialect"
 	"sluice/internal/gateway"
 	"sluice/internal/server"
 	"sluice/internal/tick"
+	"sluice/internal/wire"
 )
 
 // Proxy returns the handler for client traffic.
@@ -102,12 +102,12 @@ func whenReady(handler *lazy[http.Handler]) http.Handler {
 			h.ServeHTTP(w, r)
 			return
 		}
-		d := dialect.Chat
+		d := wire.Chat
 		if strings.HasPrefix(r.URL.Path, "/v1/messages") {
-			d = dialect.Messages
+			d = wire.Messages
 		}
 		// The cause stays in the log: nobody has been authenticated.
-		d.WriteError(w, &dialect.Error{
+		d.WriteError(w, &wire.Error{
 			Status: http.StatusServiceUnavailable, RetryAfter: buildRetry,
 			Message: "the gateway cannot load its configuration: its operator will find the cause in the function's log",
 		})

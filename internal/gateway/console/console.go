@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"sluice/internal/admin"
-	"sluice/internal/dashboard"
+	"sluice/internal/admin/dashboard"
 	"sluice/internal/gateway"
-	"sluice/internal/metrics"
 	"sluice/internal/pool"
 	"sluice/internal/server"
+	"sluice/internal/stats/metrics"
 	"sluice/internal/tenant"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"sluice/internal/gateway"
 	"sluice/internal/relay"
-	"sluice/internal/replay"
+	"sluice/internal/stats/replay"
 )
 
 // resend relays a captured request again. It is the operator who asks for that

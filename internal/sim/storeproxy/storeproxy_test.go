@@ -10,8 +10,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
 	"sluice/internal/sim/storeproxy"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/store/dynamo"
-	"sluice/internal/testbed"
 )
 
 type item = map[string]types.AttributeValue

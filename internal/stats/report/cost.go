@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/model/usage"
 	"sluice/internal/stats"
-	"sluice/internal/usage"
 )
 
 // Periods lists what ReadCost takes. Weeks begin on Monday.

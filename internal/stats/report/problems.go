@@ -8,10 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
 	"sluice/internal/outcome"
 	"sluice/internal/stats"
-	"sluice/internal/storepolicy"
 )
 
 // The severities, worst first.

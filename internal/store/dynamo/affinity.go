@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"sluice/internal/affinity"
 	"sluice/internal/config"
+	"sluice/internal/route/affinity"
 )
 
 // Affinity keeps session pins and thinking signers, one small item each. It

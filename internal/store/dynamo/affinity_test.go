@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/affinity"
 	"sluice/internal/config"
+	"sluice/internal/route/affinity"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/store/dynamo"
-	"sluice/internal/testbed"
 )
 
 func TestHintsComeBackAsLastSaved(t *testing.T) {

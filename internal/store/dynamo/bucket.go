@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // A draw on a bucket is max(bucket, now) + cost, and an update expression has no

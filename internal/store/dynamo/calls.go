@@ -15,7 +15,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 	"github.com/aws/smithy-go"
 
-	"sluice/internal/storepolicy"
+	"sluice/internal/calls/storepolicy"
 )
 
 // Client is the part of DynamoDB's API that Sluice uses.

@@ -14,7 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 
-	"sluice/internal/storepolicy"
+	"sluice/internal/calls/storepolicy"
 )
 
 // format is the version of the items that this release writes.

@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"sluice/internal/gate"
-	"sluice/internal/storepolicy"
+	"sluice/internal/calls/storepolicy"
+	"sluice/internal/pool/gate"
 )
 
 // Gates implements gate.Store. Each write is one conditional UpdateItem built

@@ -9,11 +9,11 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 	"sluice/internal/sim/storeproxy"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/store/dynamo"
 	"sluice/internal/store/storetest"
-	"sluice/internal/testbed"
 )
 
 // clientsOfNewTable returns a way to connect, as a new process would, to a new table.

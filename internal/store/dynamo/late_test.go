@@ -16,13 +16,13 @@ import (
 	"github.com/aws/smithy-go"
 	smithyhttp "github.com/aws/smithy-go/transport/http"
 
+	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/model/usage"
+	"sluice/internal/pool/gate"
 	"sluice/internal/sim/dynamomodel"
 	"sluice/internal/store/dynamo"
-	"sluice/internal/storepolicy"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 // scripted is a table whose updates a test steps in around.

@@ -12,13 +12,13 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 	"sluice/internal/sim/dynamomodel"
 	"sluice/internal/sim/storeproxy"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/store/dynamo"
 	"sluice/internal/store/storetest"
 	"sluice/internal/tenant"
-	"sluice/internal/testbed"
 )
 
 // The fleets in virtual time are only as good as their table. So every call that the

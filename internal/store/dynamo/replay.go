@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strconv"
 
-	"sluice/internal/replay"
+	"sluice/internal/stats/replay"
 )
 
 // Replays implements replay.Store. In format 1 its items are:

@@ -13,12 +13,12 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 
 	"sluice/internal/outcome"
-	"sluice/internal/replay"
 	"sluice/internal/sim/storeproxy"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/stats"
+	"sluice/internal/stats/replay"
 	"sluice/internal/store/dynamo"
 	"sluice/internal/store/storetest"
-	"sluice/internal/testbed"
 )
 
 // datedLink makes DynamoDB Local's replies tell a test's time, and lets the test

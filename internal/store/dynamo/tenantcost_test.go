@@ -13,10 +13,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"sluice/internal/config"
+	"sluice/internal/model/usage"
 	"sluice/internal/sim/storeproxy"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/tenant"
-	"sluice/internal/testbed"
-	"sluice/internal/usage"
 )
 
 // tenantTable is a new table, reached both directly and through a proxy.

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/model/usage"
+	"sluice/internal/pool/gate"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 // A client's item is written twice for every request and billed by the KB, so

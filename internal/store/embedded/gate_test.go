@@ -3,7 +3,7 @@ package embedded_test
 import (
 	"testing"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 	"sluice/internal/store/embedded"
 	"sluice/internal/store/storetest"
 )

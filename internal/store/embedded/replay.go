@@ -9,7 +9,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"sluice/internal/replay"
+	"sluice/internal/stats/replay"
 )
 
 // Format 1 has two buckets:

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"sluice/internal/config"
-	"sluice/internal/replay"
 	"sluice/internal/stats"
+	"sluice/internal/stats/replay"
 	"sluice/internal/store/embedded"
 	"sluice/internal/store/storetest"
 )

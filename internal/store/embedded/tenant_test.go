@@ -12,10 +12,10 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"sluice/internal/config"
+	"sluice/internal/model/usage"
 	"sluice/internal/store/embedded"
 	"sluice/internal/store/storetest"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 func tenantsIn(t testing.TB, dir string) *embedded.Tenants {

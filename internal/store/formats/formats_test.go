@@ -10,14 +10,14 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
 
+	"sluice/internal/aws/rotation"
+	"sluice/internal/aws/secret"
 	"sluice/internal/config"
 	"sluice/internal/gateway"
-	"sluice/internal/rotation"
-	"sluice/internal/secret"
 	"sluice/internal/sim/localaws"
 	"sluice/internal/sim/secrets"
 	"sluice/internal/sim/stack"
-	"sluice/internal/testbed"
+	"sluice/internal/sim/testbed"
 )
 
 // homes opens a sample's stores, by the name of the file that describes them.

@@ -14,9 +14,9 @@ import (
 
 	"sluice/internal/gateway"
 	"sluice/internal/sim/localaws"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/store/dynamo"
 	"sluice/internal/store/embedded"
-	"sluice/internal/testbed"
 )
 
 // unpack returns a data folder that holds a copy of a sample's file.

@@ -9,13 +9,13 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/affinity"
 	"sluice/internal/config"
-	"sluice/internal/gate"
+	"sluice/internal/controls"
 	"sluice/internal/gateway"
-	"sluice/internal/replay"
-	"sluice/internal/settings"
+	"sluice/internal/pool/gate"
+	"sluice/internal/route/affinity"
 	"sluice/internal/stats"
+	"sluice/internal/stats/replay"
 	"sluice/internal/tenant"
 	"sluice/internal/tick"
 )
@@ -40,7 +40,7 @@ type sample struct {
 type reading struct {
 	Accounts      []tenant.Account
 	Authenticated string
-	Settings      *settings.Settings
+	Settings      *controls.Settings
 	Tick          *tick.Report
 	Traces        []*stats.Record
 	Lifetime      *stats.Rollup
@@ -63,7 +63,7 @@ func read(t *testing.T, stores gateway.Stores, f facts) (r reading) {
 	must(t, err)
 	r.Authenticated = client.Name
 
-	r.Settings, err = settings.New(stores.Documents).Load(ctx)
+	r.Settings, err = controls.New(stores.Documents).Load(ctx)
 	must(t, err)
 	r.Tick, err = tick.LastReport(ctx, stores.Documents)
 	must(t, err)

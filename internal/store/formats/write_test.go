@@ -18,14 +18,14 @@ import (
 	"testing"
 	"time"
 
+	"sluice/internal/aws/secret"
 	"sluice/internal/config"
-	"sluice/internal/gate"
-	"sluice/internal/secret"
+	"sluice/internal/pool/gate"
 	"sluice/internal/sim"
 	"sluice/internal/sim/secrets"
 	"sluice/internal/sim/stack"
+	"sluice/internal/sim/testbed"
 	"sluice/internal/stats"
-	"sluice/internal/testbed"
 )
 
 var writeFormat = flag.Int("write-format", 0, "write the samples of this new format to testdata/formats")

@@ -5,11 +5,11 @@ import (
 	"sync"
 	"testing"
 
-	"sluice/internal/settings"
+	"sluice/internal/controls"
 )
 
-// Documents checks a settings.Store.
-func Documents(t *testing.T, store settings.Store) {
+// Documents checks a controls.Store.
+func Documents(t *testing.T, store controls.Store) {
 	t.Run("a stale revision is refused", func(t *testing.T) {
 		for _, swap := range []struct {
 			rev  int64
@@ -30,7 +30,7 @@ func Documents(t *testing.T, store settings.Store) {
 		var wg sync.WaitGroup
 		for i := range writers {
 			wg.Go(func() {
-				_, err := settings.New(store).Update(t.Context(), func(s *settings.Settings) error {
+				_, err := controls.New(store).Update(t.Context(), func(s *controls.Settings) error {
 					s.DisabledKeys = append(s.DisabledKeys, fmt.Sprint("key", i))
 					return nil
 				})
@@ -40,7 +40,7 @@ func Documents(t *testing.T, store settings.Store) {
 			})
 		}
 		wg.Wait()
-		if s, err := settings.New(store).Load(t.Context()); err != nil || len(s.DisabledKeys) != writers {
+		if s, err := controls.New(store).Load(t.Context()); err != nil || len(s.DisabledKeys) != writers {
 			t.Errorf("loaded %+v, %v", s, err)
 		}
 	})

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // gateEpoch is where the gate suites' clocks start.

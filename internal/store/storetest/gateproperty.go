@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"sluice/internal/gate"
+	"sluice/internal/pool/gate"
 )
 
 // gateWorld is a fleet on one gate, and the truth about what it is running.

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
-	"sluice/internal/replay"
+	"sluice/internal/stats/replay"
 )
 
 // replayOperator works a queue on the store under test.

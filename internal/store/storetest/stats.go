@@ -11,10 +11,10 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/stats"
-	"sluice/internal/usage"
 )
 
 // Clock is the time that a test has reached. It starts a minute before midnight.

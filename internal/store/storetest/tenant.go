@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/model/usage"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 // Tenants checks a tenant.Store through the registries that use it. Each call

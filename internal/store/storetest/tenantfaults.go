@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 var tenantFaultCases = map[string]func(*team){

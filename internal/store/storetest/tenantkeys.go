@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 var tenantKeyCases = map[string]func(*team){

@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"sluice/internal/model/usage"
 	"sluice/internal/tenant"
-	"sluice/internal/usage"
 )
 
 func quotaSpent(wait time.Duration) tenant.Refusal {

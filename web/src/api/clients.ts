@@ -1,4 +1,4 @@
-// Client keys, after internal/clientstats.
+// Client keys, after internal/tenant/view.
 
 /** What an operator can set. Null means no limit, any model, or no expiry. */
 export interface ClientSettings {

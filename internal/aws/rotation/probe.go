@@ -1,0 +1,130 @@
+package rotation
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"slices"
+	"time"
+
+	"sluice/internal/config"
+	"sluice/internal/logging/redact"
+	"sluice/internal/outcome"
+	"sluice/internal/provider/upstream"
+	"sluice/internal/wire"
+)
+
+const (
+	// probeBudget is for all of a rotation's probes. It leaves the function,
+	// whose timeout is two minutes, time to clear up after them.
+	probeBudget = 90 * time.Second
+	callTimeout = 20 * time.Second
+	probeTries  = 3
+	maxModels   = 3
+	zaiModel    = "glm-4.7" // for a Z.AI provider that names none
+)
+
+// errUnproven marks a probe whose failure says nothing about the key.
+var errUnproven = errors.New("could not be tested")
+
+// prober calls providers as the relay does, so a key is presented the same way.
+type prober struct {
+	client *upstream.Client
+	pause  time.Duration // between tries
+}
+
+// probe returns nil only if the provider has served the key. It asks for a real
+// answer where it knows a model, since a key without funds can still list them.
+func (p *prober) probe(ctx context.Context, cfg *config.Config, provider *config.Provider, key config.Key) error {
+	result := outcome.Outcome{Kind: outcome.Caller}
+	for _, model := range probeModels(provider) {
+		result = p.persist(ctx, provider, key, model)
+		if result.Kind != outcome.Caller && result.Kind != outcome.NotEntitled {
+			break
+		}
+	}
+	if result.Kind == outcome.Caller {
+		result = p.persist(ctx, provider, key, "")
+	}
+
+	reason := []rune(redact.New(cfg.Secrets()...).String(fmt.Sprintf("%s: %s", result.Kind, result.Message)))
+	reason = reason[:min(len(reason), 300)]
+	switch result.Kind {
+	case outcome.OK:
+		return nil
+	case outcome.KeyRejected, outcome.NotEntitled, outcome.Unfunded, outcome.Exhausted:
+		return fmt.Errorf("provider %s refused the new key %s: %q", provider.Name, key.ID, string(reason))
+	default:
+		return fmt.Errorf("the new key %s %w against provider %s: %q", key.ID, errUnproven, provider.Name, string(reason))
+	}
+}
+
+func probeModels(provider *config.Provider) []string {
+	models := slices.Concat(provider.Models, slices.Compact(slices.Sorted(maps.Values(provider.ModelMapping))))
+	if len(models) == 0 && provider.Type == config.ZAI {
+		return []string{zaiModel}
+	}
+	return models[:min(len(models), maxModels)]
+}
+
+// persist repeats a call for as long as the provider's trouble looks brief.
+func (p *prober) persist(ctx context.Context, provider *config.Provider, key config.Key, model string) outcome.Outcome {
+	brief := []outcome.Kind{outcome.RateLimited, outcome.Overloaded, outcome.Provider, outcome.Network, outcome.Hangup}
+	for try := 1; ; try++ {
+		result := p.call(ctx, provider, key, model)
+		if try == probeTries || !slices.Contains(brief, result.Kind) {
+			return result
+		}
+		select {
+		case <-time.After(p.pause):
+		case <-ctx.Done():
+			return result
+		}
+	}
+}
+
+// call asks the model for a few tokens, or for the list of models if it is "".
+func (p *prober) call(ctx context.Context, provider *config.Provider, key config.Key, model string) outcome.Outcome {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	call := probeCall(provider, key, model)
+	resp, err := p.client.Do(ctx, call)
+	if err != nil {
+		return outcome.OfError(err)
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(resp.Body, 8<<20))
+	if err != nil {
+		return outcome.OfError(err)
+	}
+	if resp.StatusCode != http.StatusOK {
+		return outcome.OfResponse(resp.StatusCode, resp.Header, body, time.Now())
+	}
+
+	// Some providers send their errors with a 200.
+	var list struct{ Data []json.RawMessage }
+	if model == "" && json.Unmarshal(body, &list) == nil && list.Data != nil ||
+		model != "" && call.Dialect.Watch().ObserveBody(body) == wire.End {
+		return outcome.Outcome{Kind: outcome.OK}
+	}
+	return outcome.OfFailure(body, time.Now())
+}
+
+func probeCall(provider *config.Provider, key config.Key, model string) *upstream.Call {
+	call := &upstream.Call{Provider: provider, Credential: upstream.Credential{Secret: key.Secret}, Path: "/v1/messages"}
+	if provider.MessagesURL == "" {
+		call.Dialect, call.Path = wire.Chat, "/v1/chat/completions"
+	}
+	if model == "" {
+		call.Method, call.Path = http.MethodGet, "/v1/models"
+		return call
+	}
+	name, _ := json.Marshal(model) // a string always marshals
+	call.Method, call.JSON = http.MethodPost, true
+	call.Body = upstream.NewBody(fmt.Appendf(nil, `{"model":%s,"max_tokens":16,"messages":[{"role":"user","content":"Say OK."}]}`, name))
+	return call
+}

@@ -1,9 +1,0 @@
-//go:build !purego
-
-package dialect
-
-// ordinaryRun is ordinaryWords, sixteen bytes at a time. It needs only SSE2,
-// which every amd64 processor has.
-//
-//go:noescape
-func ordinaryRun(b []byte, i int) int

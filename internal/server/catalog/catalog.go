@@ -1,0 +1,211 @@
+// Package catalog tells clients which models and providers the gateway has.
+//
+// It answers from the configuration and calls no provider. Each entry carries
+// the fields of both Anthropic's and OpenAI's model lists, so one answer suits
+// either SDK.
+package catalog
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"sluice/internal/config"
+	"sluice/internal/route"
+	"sluice/internal/wire"
+)
+
+// Handler serves the lists.
+type Handler struct {
+	// Rules returns the configuration and the routing rules now in force.
+	Rules func() (*config.Config, *route.Rules)
+}
+
+// model's dates are the epoch, which is how Anthropic marks an unknown release.
+type model struct {
+	ID       string `json:"id"`
+	Provider string `json:"provider"`
+
+	Object  string `json:"object"`
+	Created int64  `json:"created"`
+	OwnedBy string `json:"owned_by"`
+
+	Type        string    `json:"type"`
+	DisplayName string    `json:"display_name"`
+	CreatedAt   time.Time `json:"created_at"`
+}
+
+type modelPage struct {
+	Object  string  `json:"object"`
+	Data    []model `json:"data"`
+	HasMore bool    `json:"has_more"`
+	FirstID *string `json:"first_id"`
+	LastID  *string `json:"last_id"`
+}
+
+// Models serves GET /v1/models, with Anthropic's limit, after_id and before_id.
+// Without a limit it sends everything, since OpenAI's SDK reads only one page.
+func (h Handler) Models(w http.ResponseWriter, r *http.Request) {
+	page, err := paginate(h.models(), r.URL.Query())
+	if err != nil {
+		dialectOf(r).WriteError(w, err)
+		return
+	}
+	writeJSON(w, page)
+}
+
+// Model serves GET /v1/models/{id...}.
+func (h Handler) Model(w http.ResponseWriter, r *http.Request) {
+	models := h.models()
+	if i := find(models, r.PathValue("id")); i >= 0 {
+		writeJSON(w, models[i])
+		return
+	}
+	dialectOf(r).WriteError(w, &wire.Error{Status: http.StatusNotFound, Code: "model_not_found",
+		Message: fmt.Sprintf("the model %.100q is not among those that GET /v1/models lists", r.PathValue("id"))})
+}
+
+type provider struct {
+	Name    string              `json:"name"`
+	Type    config.ProviderType `json:"type"`
+	BaseURL string              `json:"base_url"`
+	Models  []string            `json:"models"`
+	Active  bool                `json:"active"` // always true: a disabled provider is left out
+}
+
+// Providers serves GET /v1/providers.
+func (h Handler) Providers(w http.ResponseWriter, _ *http.Request) {
+	cfg, rules := h.Rules()
+	providers := make([]provider, len(cfg.Providers))
+	for i := range cfg.Providers {
+		p := &cfg.Providers[i]
+		providers[i] = provider{Name: p.Name, Type: p.Type, BaseURL: publicURL(p), Models: served(p, rules), Active: true}
+	}
+	writeJSON(w, struct {
+		Object string     `json:"object"`
+		Data   []provider `json:"data"`
+	}{"list", providers})
+}
+
+// models lists every name that the configuration gives a client to ask for:
+// providers' own models first, then the names that are mapped onto them.
+func (h Handler) models() []model {
+	cfg, rules := h.Rules()
+	models := []model{}
+	add := func(id, display string, p *config.Provider) {
+		if find(models, id) < 0 {
+			models = append(models, model{
+				ID: id, Provider: p.Name, Object: "model", OwnedBy: owners[p.Type],
+				Type: "model", DisplayName: display, CreatedAt: time.Unix(0, 0).UTC(),
+			})
+		}
+	}
+	for i := range cfg.Providers {
+		for _, id := range served(&cfg.Providers[i], rules) {
+			add(id, id, &cfg.Providers[i])
+		}
+	}
+	for i := range cfg.Providers {
+		p := &cfg.Providers[i]
+		for _, id := range slices.Sorted(maps.Keys(p.ModelMapping)) {
+			add(id, id+" ("+p.ModelMapping[id]+")", p)
+		}
+	}
+	return models
+}
+
+var owners = map[config.ProviderType]string{config.Anthropic: "anthropic", config.ZAI: "zhipu", config.OpenAI: "openai"}
+
+// served returns a provider's list or, if it has none, the models that the
+// configuration would have it use.
+func served(p *config.Provider, rules *route.Rules) []string {
+	if len(p.Models) > 0 {
+		return p.Models
+	}
+	var names []string
+	for _, m := range rules.TierModels() {
+		if m.Provider.Name == p.Name {
+			names = append(names, m.Model)
+		}
+	}
+	names = append(names, slices.Sorted(maps.Values(p.ModelMapping))...)
+	if name, ok := rules.DefaultModelOn(p.Name); ok {
+		names = append(names, name)
+	}
+	distinct := []string{}
+	for _, name := range names {
+		if !slices.ContainsFunc(distinct, func(seen string) bool { return strings.EqualFold(seen, name) }) {
+			distinct = append(distinct, name)
+		}
+	}
+	return distinct
+}
+
+func find(models []model, id string) int {
+	return slices.IndexFunc(models, func(m model) bool { return strings.EqualFold(m.ID, id) })
+}
+
+func paginate(models []model, query url.Values) (modelPage, *wire.Error) {
+	invalid := func(message string) (modelPage, *wire.Error) {
+		return modelPage{}, &wire.Error{Status: http.StatusBadRequest, Message: message}
+	}
+	limit := len(models)
+	if query.Has("limit") {
+		var err error
+		if limit, err = strconv.Atoi(query.Get("limit")); err != nil || limit < 1 || limit > 1000 {
+			return invalid("limit must be a whole number from 1 to 1000")
+		}
+	}
+	if id := query.Get("after_id"); id != "" {
+		i := find(models, id)
+		if i < 0 {
+			return invalid("after_id names no model in the list")
+		}
+		models = models[i+1:]
+	}
+	page := modelPage{Object: "list", Data: models[:min(limit, len(models))], HasMore: len(models) > limit}
+	if id := query.Get("before_id"); id != "" {
+		i := find(models, id)
+		if i < 0 {
+			return invalid("before_id names no model in the list")
+		}
+		page.Data, page.HasMore = models[max(0, i-limit):i], i > limit
+	}
+	if n := len(page.Data); n > 0 {
+		page.FirstID, page.LastID = &page.Data[0].ID, &page.Data[n-1].ID
+	}
+	return page, nil
+}
+
+// publicURL leaves out the parts of a base URL that may hold a credential.
+func publicURL(p *config.Provider) string {
+	base := p.MessagesURL
+	if base == "" {
+		base = p.ChatURL
+	}
+	u, err := url.Parse(base)
+	if err != nil {
+		return ""
+	}
+	u.User, u.RawQuery, u.Fragment = nil, "", ""
+	return u.String()
+}
+
+// dialectOf tells the two SDKs apart, which share these paths.
+func dialectOf(r *http.Request) wire.Dialect {
+	if r.Header.Get("Anthropic-Version") != "" {
+		return wire.Messages
+	}
+	return wire.Chat
+}
+
+func writeJSON(w http.ResponseWriter, v any) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(v) // fails only when the caller has gone
+}
