@@ -11,16 +11,11 @@ import (
 	"sluice/internal/route"
 	"sluice/internal/route/affinity"
 	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
 )
 
 // maxDryRunBody is large enough to try a prompt that overflows a model's context.
 const maxDryRunBody = 4 << 20
-
-var dryRunPaths = map[string]wire.Dialect{
-	"/v1/messages":         wire.Messages,
-	"/v1/chat/completions": wire.Chat,
-	"/v1/responses":        wire.Responses,
-}
 
 // dryRunResult opens with the first target, or with the refusal that the
 // request would get.
@@ -80,7 +75,7 @@ func (a Routing) dryRun(w http.ResponseWriter, r *http.Request) {
 	}
 	for _, t := range decision.Targets {
 		result.Targets = append(result.Targets,
-			dryRunTarget{t.Provider.Name, t.Model, t.Tier, t.Dialect != req.Dialect, t.KeyModels, t.Reason})
+			dryRunTarget{t.Provider.Name, t.Model, t.Tier, t.Format != req.Format, t.KeyModels, t.Reason})
 	}
 	first := result.Targets[0]
 	result.Provider, result.Model, result.Tier, result.Reason = first.Provider, first.Model, first.Tier, first.Reason
@@ -95,8 +90,8 @@ func (a Routing) dryRunInput(w http.ResponseWriter, r *http.Request) (route.Inpu
 		return route.Input{}, false
 	}
 	query := r.URL.Query()
-	d, ok := dryRunPaths[cmp.Or(query.Get("path"), "/v1/messages")]
-	if !ok {
+	format := formats.At(cmp.Or(query.Get("path"), formats.All[0].Path()))
+	if format == nil {
 		return refuse(http.StatusBadRequest, "path must be /v1/messages, /v1/chat/completions or /v1/responses")
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxDryRunBody))
@@ -105,14 +100,14 @@ func (a Routing) dryRunInput(w http.ResponseWriter, r *http.Request) (route.Inpu
 	}
 	var req *wire.Request
 	if err == nil {
-		req, err = wire.Parse(d, body)
+		req, err = format.Parse(body)
 	}
 	if err != nil {
 		return refuse(http.StatusBadRequest, "the body must be a request as a client would send it: "+err.Error())
 	}
 
 	in := route.Input{
-		Request: req, Native: d == wire.Responses, Pooled: true, Load: a.Load,
+		Request: req, Pooled: true, Load: a.Load,
 		Override: r.Header.Get("X-Model-Override"), ClientID: query.Get("client"),
 	}
 	if in.ClientID != "" {

@@ -38,7 +38,7 @@ func newRoutingAPI(t *testing.T) routingAPI {
 	}
 	t.Cleanup(func() { _ = store.Close() })
 	cfg := config.Default()
-	cfg.Providers = []config.Provider{{Name: "zai", Type: config.ZAI, MessagesURL: "http://127.0.0.1:1", Keys: []config.Key{config.NewKey("zai", "k")}}}
+	cfg.Providers = []config.Provider{{Name: "zai", Type: "zai", MessagesURL: "http://127.0.0.1:1", Keys: []config.Key{config.NewKey("zai", "k")}}}
 	live, mux := config.Fixed(cfg), http.NewServeMux()
 	for _, r := range (admin.Routing{
 		Config: live, Settings: controls.New(store), Load: routingAPI{},

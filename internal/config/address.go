@@ -10,44 +10,6 @@ import (
 	"strings"
 )
 
-// Z.AI serves both formats from one host, under these paths.
-const (
-	zaiMessagesPath = "/api/anthropic"
-	zaiCodingPath   = "/api/coding/paas/v4"
-	zaiChatPath     = "/api/paas/v4"
-)
-
-var defaultBaseURLs = map[ProviderType]string{
-	Anthropic: "https://api.anthropic.com",
-	ZAI:       "https://api.z.ai" + zaiMessagesPath,
-	OpenAI:    "https://api.openai.com/v1",
-}
-
-// zaiChinaURL is Z.AI's own API too, under its name in China.
-const zaiChinaURL = "https://open.bigmodel.cn"
-
-// Official reports whether all of the provider's URLs are on the hosts of
-// Anthropic, OpenAI or Z.AI, and none on a compatible server or a proxy.
-func (p *Provider) Official() bool { return officialURL(p.MessagesURL) && officialURL(p.ChatURL) }
-
-func officialURL(address string) bool {
-	host := hostOf(address)
-	for _, base := range defaultBaseURLs {
-		if host == hostOf(base) {
-			return true
-		}
-	}
-	return address == "" || host == hostOf(zaiChinaURL)
-}
-
-func hostOf(address string) string {
-	u, err := url.Parse(address)
-	if err != nil {
-		return ""
-	}
-	return u.Hostname()
-}
-
 var hostName = regexp.MustCompile(`^[\w-]+(\.[\w-]+)*\.?$`)
 
 func portNumber(text string) (int, error) { return whole(0, 65535)(text) }
@@ -88,30 +50,6 @@ func baseURL(text string) (string, error) {
 	path := strings.TrimRight(u.EscapedPath(), "/")
 	path = strings.TrimSuffix(strings.TrimSuffix(path, "/v1/messages"), "/chat/completions")
 	return u.Scheme + "://" + strings.ToLower(u.Host) + strings.TrimRight(path, "/"), nil
-}
-
-// endpoints returns what precedes /v1/messages and /chat/completions.
-func endpoints(t ProviderType, base string) (messages, chat string) {
-	if t == OpenAI {
-		return "", base
-	}
-	// OpenAI's habit of ending on /v1 would double it here.
-	base = strings.TrimSuffix(base, "/v1")
-	if t == Anthropic {
-		return base, ""
-	}
-	if base == "https://api.z.ai" || base == zaiChinaURL {
-		base += zaiMessagesPath
-	}
-	if root, ok := strings.CutSuffix(base, zaiMessagesPath); ok {
-		return base, root + zaiCodingPath
-	}
-	for _, path := range []string{zaiCodingPath, zaiChatPath} {
-		if root, ok := strings.CutSuffix(base, path); ok {
-			return root + zaiMessagesPath, base
-		}
-	}
-	return base, base + "/v1"
 }
 
 // retarget applies GLM_TARGET_HOST: a URL replaces base, and a host its host.

@@ -4,7 +4,13 @@ package config
 
 import (
 	"log/slog"
+	"slices"
 	"time"
+
+	"sluice/internal/logging/redact"
+	"sluice/internal/model"
+	"sluice/internal/model/usage"
+	"sluice/internal/provider"
 )
 
 // Config is the whole configuration with every default applied. It is never
@@ -57,20 +63,13 @@ type Auth struct {
 	AdminAuth         bool // false is honoured only on loopback
 }
 
-// ProviderType names the API that a provider speaks.
-type ProviderType string
-
-// The provider types.
-const (
-	Anthropic ProviderType = "anthropic"
-	ZAI       ProviderType = "zai"
-	OpenAI    ProviderType = "openai"
-)
+// Secret is a credential, which never prints by accident.
+type Secret = redact.Secret
 
 // Provider is one upstream API and the keys pooled for it.
 type Provider struct {
 	Name string
-	Type ProviderType
+	Type provider.Type
 
 	// MessagesURL is what precedes /v1/messages, and ChatURL what precedes
 	// /chat/completions. Each is empty where the provider lacks that format.
@@ -88,6 +87,20 @@ type Provider struct {
 	AdaptiveRate bool
 
 	FirstByteTimeout, IdleTimeout *time.Duration // nil means the server's
+}
+
+// Preset returns what is known of the provider's type.
+func (p *Provider) Preset() *provider.Preset { return p.Type.Preset() }
+
+// Server returns what it takes to call the provider.
+func (p *Provider) Server() provider.Server {
+	return provider.Server{Type: p.Type, Addresses: provider.Addresses{Messages: p.MessagesURL, Chat: p.ChatURL}, Betas: p.Betas}
+}
+
+// PassesThrough reports whether the configuration is of use without any pooled key,
+// because callers can bring their own.
+func (c *Config) PassesThrough() bool {
+	return slices.ContainsFunc(c.Providers, func(p Provider) bool { return p.Preset().PassesThrough() })
 }
 
 // Silences returns how long a streamed attempt at p may send nothing: before
@@ -177,14 +190,20 @@ type Usage struct {
 	CountTokens    bool
 	TokenizerModel string
 	Cost           bool
-	Prices         map[string]Price // overrides, by lower-case model name
+	Prices         model.Prices
 }
 
-// Price is a model's price in millionths of a dollar per million tokens. A nil
-// cache price follows from the input price.
-type Price struct {
-	Input, Output                       int64
-	CacheRead, CacheWrite, CacheWrite1h *int64
+// Price returns what tokens cost on a model. The cost is unpriced if the model has no
+// price, or if costs are turned off.
+func (u Usage) Price(name string, t usage.Tokens) usage.Cost {
+	if !u.Cost {
+		return usage.Cost{}
+	}
+	rates, ok := u.Prices.Of(name)
+	if !ok {
+		return usage.Cost{}
+	}
+	return rates.Cost(t)
 }
 
 // Stats controls what is recorded about requests.

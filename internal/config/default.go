@@ -5,12 +5,6 @@ import (
 	"time"
 )
 
-// The limits of a Z.AI key, or of one from api-keys.json, until others are set.
-const (
-	zaiKeyConcurrency = 5
-	zaiKeyRPM         = 60
-)
-
 // Default returns the configuration of an empty document. It has no providers.
 func Default() *Config {
 	return &Config{
@@ -59,16 +53,5 @@ func Default() *Config {
 		},
 		Store:   Store{LeaseTTL: 30 * time.Second, Timeout: time.Second, Patience: 5 * time.Second},
 		Logging: Logging{Level: slog.LevelInfo, Pretty: true, MaxBodySize: 1000},
-	}
-}
-
-// zaiModelLimits returns how many requests one Z.AI account may have open on
-// each model, as the AI Proxy project reported them in February 2026.
-func zaiModelLimits() map[string]int {
-	return map[string]int{
-		"glm-5":   1,
-		"glm-4.7": 10, "glm-4.7-flash": 1, "glm-4.7-flashx": 3,
-		"glm-4.6": 8, "glm-4.6v": 10,
-		"glm-4.5": 10, "glm-4.5-air": 10, "glm-4.5-airx": 2, "glm-4.5-flash": 2, "glm-4.5-x": 2, "glm-4.5v": 10,
 	}
 }

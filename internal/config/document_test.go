@@ -10,6 +10,7 @@ import (
 	"unicode/utf16"
 
 	"sluice/internal/config"
+	"sluice/internal/model"
 )
 
 var fullEnviron = []string{"GATE_KEY=gate-key", "GATE_BEARER=gate-bearer", "CLAUDE_KEY=claude-key", "ZAI_API_KEY=glm-key"}
@@ -27,10 +28,10 @@ func TestEveryFieldOfCCRelayMeansTheSameInYAMLAndTOML(t *testing.T) {
 	claude.RPM, claude.TPM = 45, 80_000
 	glm.MaxConcurrent, glm.RPM = 5, 60
 	want.Providers = []config.Provider{{
-		Name: "direct", Type: config.Anthropic, MessagesURL: "https://claude.example",
+		Name: "direct", Type: "anthropic", MessagesURL: "https://claude.example",
 		Keys: []config.Key{claude}, Models: []string{"claude-sonnet-4-5", "claude-haiku-4-5"}, Weight: 3, Priority: 2,
 	}, {
-		Name: "glm", Type: config.ZAI, MessagesURL: "https://glm.example/api/anthropic", ChatURL: "https://glm.example/api/coding/paas/v4",
+		Name: "glm", Type: "zai", MessagesURL: "https://glm.example/api/anthropic", ChatURL: "https://glm.example/api/coding/paas/v4",
 		Keys: []config.Key{glm}, Models: []string{"GLM-4.7", "GLM-4.5-Air"}, ModelMapping: map[string]string{"claude-sonnet-4-5": "GLM-4.7"},
 		ModelLimits: parse(t, "", "ZAI_API_KEY=k").Providers[0].ModelLimits, Weight: 1, AdaptiveRate: true,
 	}}
@@ -152,7 +153,7 @@ modelRouting:
 
 func TestPricesBecomeWholeMillionthsOfADollar(t *testing.T) {
 	cfg := parse(t, "[usage.prices]\n'GLM-4.7' = {input = 0.07, output = 2.2, cache_read = 0}")
-	equal(t, "prices", cfg.Usage.Prices, map[string]config.Price{
+	equal(t, "prices", cfg.Usage.Prices, model.Prices{
 		"glm-4.7": {Input: 70_000, Output: 2_200_000, CacheRead: new(int64(0))},
 	})
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"sluice/internal/provider"
 )
 
 var codeSpan = regexp.MustCompile("`([^`]+)`")
@@ -129,7 +131,7 @@ func TestTheReferenceGivesTheRealDefaults(t *testing.T) {
 			limits[model], _ = count(strings.TrimSpace(row[0]))
 		}
 	}
-	if !maps.Equal(limits, zaiModelLimits()) {
+	if !maps.Equal(limits, provider.ZAI.Preset().ModelLimits) {
 		t.Errorf("the manual's model limits are %v", limits)
 	}
 }

@@ -1,5 +1,7 @@
 package config
 
+import "sluice/internal/model"
+
 // ModelRouting is the policy that chooses a model for a request. The document's
 // modelRouting section and PUT /model-routing share this shape.
 type ModelRouting struct {
@@ -129,12 +131,9 @@ func DefaultModelRouting() ModelRouting {
 			Heavy: HeavyThresholds{MaxTokensGte: 4096, SystemLengthGte: 2000, MessageCountGte: 20, HasTools: true, HasVision: true},
 			Light: LightThresholds{MaxTokensLte: 512, MessageCountLte: 3},
 		},
-		Overrides:    map[string]string{},
-		KeyOverrides: map[string]map[string]string{},
-		ContextWindows: map[string]int{
-			"glm-5": 200_000, "glm-4.7": 200_000, "glm-4.7-flash": 200_000, "glm-4.7-flashx": 200_000, "glm-4.6": 200_000,
-			"glm-4.5": 128_000, "glm-4.5-air": 128_000, "glm-4.5-airx": 128_000, "glm-4.5-flash": 128_000, "glm-4.5-x": 128_000,
-		},
+		Overrides:      map[string]string{},
+		KeyOverrides:   map[string]map[string]string{},
+		ContextWindows: model.ContextWindows(),
 		Cooldown:       ModelCooldown{DefaultMs: 5000, MaxMs: 30_000, DecayMs: 60_000, BackoffMultiplier: 2},
 		Pool429Penalty: Penalty{Enabled: true, PenaltyWeight: 0.5},
 		Failover: ModelFailover{

@@ -3,9 +3,11 @@ package config
 import (
 	"math"
 	"strings"
+
+	"sluice/internal/model"
 )
 
-func priceSettings(p *Price) []setting {
+func priceSettings(p *model.Price) []setting {
 	return []setting{
 		{"input", into(&p.Input, dollars)},
 		{"output", into(&p.Output, dollars)},
@@ -21,17 +23,17 @@ func dollars(text string) (int64, error) {
 	return int64(math.Round(usd * 1e6)), err
 }
 
-func prices(dst *map[string]Price) reader {
+func prices(dst *model.Prices) reader {
 	return func(d *decoder, n *node) {
 		for _, entry := range d.members(n) {
-			var price Price
+			var price model.Price
 			d.section(entry, priceSettings(&price))
 			// A price left out must not pass as free.
 			if blank(entry.member("input")) || blank(entry.member("output")) {
 				d.fail(entry, "needs both input and output, in dollars per million tokens")
 			}
 			if *dst == nil {
-				*dst = map[string]Price{}
+				*dst = model.Prices{}
 			}
 			(*dst)[strings.ToLower(entry.name)] = price
 		}

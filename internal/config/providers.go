@@ -2,8 +2,11 @@ package config
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
+
+	"sluice/internal/provider"
 )
 
 // providerDraft is a Provider being read.
@@ -29,7 +32,7 @@ type keyDraft struct {
 func (p *providerDraft) settings() []setting {
 	return []setting{
 		{"name", into(&p.Name, identifier)},
-		{"type", into(&p.Type, oneOf(Anthropic, ZAI, OpenAI))},
+		{"type", into(&p.Type, oneOf(provider.Types()...))},
 		{"enabled", into(&p.enabled, boolean)},
 		{"base_url", into(&p.baseURL, baseURL)},
 		{"chat_url", into(&p.chatURL, baseURL)},
@@ -157,7 +160,7 @@ func (d *decoder) providers(c *draft, root *node) {
 		taken[strings.ToLower(p.Name)] = true
 		d.refuseLoop(n.member("base_url"), p.baseURL, c.Server.Listen)
 		d.refuseLoop(n.member("chat_url"), p.chatURL, c.Server.Listen)
-		p.AdaptiveRate = stated(p.Type == ZAI || rateStated, p.adaptiveRate)
+		p.AdaptiveRate = stated(p.Preset().AdaptiveRate || rateStated, p.adaptiveRate)
 		p.Keys = d.poolKeys(c, p)
 		c.Providers = append(c.Providers, p.Provider)
 	}
@@ -179,8 +182,8 @@ func (d *decoder) provider(n *node) (*providerDraft, bool) {
 	switch {
 	case !p.enabled || len(d.faults) > faults:
 	case p.Type == "":
-		d.fail(n, "needs a type: anthropic, zai or openai")
-	case p.Type != Anthropic && len(p.keys) == 0:
+		d.fail(n, "needs a type: %s", provider.List(provider.Types()))
+	case !p.Preset().PassesThrough() && len(p.keys) == 0:
 		d.fail(n, "needs at least one key; for a server that checks none, any text will do")
 	default:
 		p.finish()
@@ -189,27 +192,24 @@ func (d *decoder) provider(n *node) (*providerDraft, bool) {
 	return nil, false
 }
 
-func isEnabled(provider *node) bool {
-	on, err := boolean(provider.member("enabled").value())
+func isEnabled(entry *node) bool {
+	on, err := boolean(entry.member("enabled").value())
 	return on || err != nil
 }
 
 func (p *providerDraft) finish() {
 	p.Name = cmp.Or(p.Name, string(p.Type))
-	p.MessagesURL, p.ChatURL = endpoints(p.Type, cmp.Or(p.baseURL, defaultBaseURLs[p.Type]))
-	p.ChatURL = cmp.Or(p.chatURL, p.ChatURL)
+	addresses := p.Preset().Addresses(cmp.Or(p.baseURL, p.Preset().BaseURL))
+	p.MessagesURL, p.ChatURL = addresses.Messages, cmp.Or(p.chatURL, addresses.Chat)
 	p.Weight, p.Priority = max(1, stated(1, p.weight)), stated(0, p.priority)
-	if p.ModelLimits == nil && p.Type == ZAI {
-		p.ModelLimits = zaiModelLimits()
+	if p.ModelLimits == nil {
+		p.ModelLimits = maps.Clone(p.Preset().ModelLimits)
 	}
 }
 
 // poolKeys gives each key its id and limits, and drops repeats.
 func (d *decoder) poolKeys(c *draft, p *providerDraft) (keys []Key) {
-	concurrency, rpm := 0, 0
-	if p.Type == ZAI {
-		concurrency, rpm = zaiKeyConcurrency, zaiKeyRPM
-	}
+	concurrency, rpm := p.Preset().KeyConcurrency, p.Preset().KeyRPM
 	seen := map[Secret]bool{}
 	for _, k := range p.keys {
 		if seen[k.secret] {

@@ -61,7 +61,7 @@ providers:
 
 func TestAKeyListForAnthropicKeepsAIProxysLimits(t *testing.T) {
 	cfg := load(t, files{"api-keys.json": `{"keys": ["a"], "baseUrl": "https://api.anthropic.com/"}`}, "GLM_RATE_LIMIT=7")
-	equal(t, "type", cfg.Providers[0].Type, config.Anthropic)
+	equal(t, "type", cfg.Providers[0].Type, "anthropic")
 	equal(t, "limits", limits(cfg.Config), []string{"5/7"})
 }
 
@@ -156,6 +156,6 @@ func TestAProviderIsOfficialIfAllItsURLsAre(t *testing.T) {
 		"type: zai, chat_url: 'https://c.example/v4'":                 false,
 		"type: openai, base_url: 'https://api.openai.com.example/v1'": false,
 	} {
-		equal(t, fields, parse(t, "providers: [{keys: [k], "+fields+"}]").Providers[0].Official(), want)
+		equal(t, fields, parse(t, "providers: [{keys: [k], "+fields+"}]").Providers[0].Server().Official(), want)
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"sluice/internal/model"
 )
 
 // draft is a Config being read, with the settings that only feed others.
@@ -130,7 +132,7 @@ func fieldNames() (names []string) {
 	add("", (&draft{Config: &Config{}}).settings())
 	add("providers[].", new(providerDraft).settings())
 	add("providers[].keys[].", new(keyDraft).settings(new(providerDraft)))
-	add("usage.prices.MODEL.", priceSettings(new(Price)))
+	add("usage.prices.MODEL.", priceSettings(new(model.Price)))
 	return names
 }
 

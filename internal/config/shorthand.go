@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"sluice/internal/provider"
 )
 
 // addKeyList moves the "keys" and "baseUrl" of api-keys.json from one tree into
@@ -26,20 +28,20 @@ func (d *decoder) addKeyList(root, from *node) {
 		return
 	}
 
-	provider := firstZAI(root, url)
-	if provider == nil {
-		kind := ZAI
-		if messages, _ := endpoints(Anthropic, url); messages == defaultBaseURLs[Anthropic] {
-			kind, values = Anthropic, withZAILimits(root, values)
+	entry := firstZAI(root, url)
+	if entry == nil {
+		kind := provider.ZAI
+		if official := provider.Anthropic.Preset(); official.Addresses(url).Messages == official.BaseURL {
+			kind, values = provider.Anthropic, withZAILimits(root, values)
 		}
-		provider = addProvider(root, keys.origin, kind)
+		entry = addProvider(root, keys.origin, kind)
 		if url != "" {
 			value := base.scalar(url)
 			value.path = base.path // an error must name the field that the operator wrote
-			provider.put("base_url", value)
+			entry.put("base_url", value)
 		}
 	}
-	provider.extend("keys", values...)
+	entry.extend("keys", values...)
 }
 
 // withZAILimits spells out the limits that AI Proxy gives a key of any provider.
@@ -53,7 +55,7 @@ func withZAILimits(root *node, keys []*node) []*node {
 		for _, limit := range []struct {
 			field   string
 			initial int
-		}{{"max_concurrent", zaiKeyConcurrency}, {"rpm_limit", zaiKeyRPM}} {
+		}{{"max_concurrent", provider.ZAI.Preset().KeyConcurrency}, {"rpm_limit", provider.ZAI.Preset().KeyRPM}} {
 			if blank(root.get("pool.key_"+limit.field)) && blank(limited[i].member(limit.field)) {
 				limited[i].put(limit.field, key.scalar(fmt.Sprint(limit.initial)))
 			}
@@ -64,8 +66,8 @@ func withZAILimits(root *node, keys []*node) []*node {
 
 // addZAIKey pools ZAI_API_KEY, which may hold several keys between commas.
 func (d *decoder) addZAIKey(root, value *node) {
-	provider := firstZAI(root, "")
-	if provider == nil && len(root.member("providers").items()) > 0 {
+	entry := firstZAI(root, "")
+	if entry == nil && len(root.member("providers").items()) > 0 {
 		// A variable left in a shell must not send prompts to a company that the
 		// operator's own list of providers leaves out.
 		d.note(value, "has no effect: no enabled provider has type zai; add one, and the key joins it")
@@ -75,12 +77,12 @@ func (d *decoder) addZAIKey(root, value *node) {
 	if !ok {
 		return
 	}
-	if provider == nil {
-		provider = addProvider(root, value.origin, ZAI)
+	if entry == nil {
+		entry = addProvider(root, value.origin, provider.ZAI)
 	}
 	for key := range strings.SplitSeq(text, ",") {
 		if trim(key) != "" {
-			provider.extend("keys", value.scalar(trim(key)))
+			entry.extend("keys", value.scalar(trim(key)))
 		}
 	}
 }
@@ -95,37 +97,37 @@ func (d *decoder) applyTargetHost(root, value *node) {
 	if len(providers) == 0 {
 		d.note(value, "has no effect: it moves providers of type zai, and others have base_url")
 	}
-	for _, provider := range providers {
-		moved, err := retarget(zaiBase(provider), target)
+	for _, entry := range providers {
+		moved, err := retarget(zaiBase(entry), target)
 		if err != nil {
 			d.fail(value, "%v", err)
 			return
 		}
-		provider.put("base_url", value.scalar(moved))
+		entry.put("base_url", value.scalar(moved))
 	}
 }
 
 func zaiProviders(root *node) []*node {
 	return slices.DeleteFunc(slices.Clone(root.member("providers").items()), func(p *node) bool {
-		return fold(p.member("type").value()) != string(ZAI) || !isEnabled(p)
+		return fold(p.member("type").value()) != string(provider.ZAI) || !isEnabled(p)
 	})
 }
 
-func zaiBase(provider *node) string {
-	return cmp.Or(provider.member("base_url").value(), defaultBaseURLs[ZAI])
+func zaiBase(entry *node) string {
+	return cmp.Or(entry.member("base_url").value(), provider.ZAI.Preset().BaseURL)
 }
 
 // firstZAI returns the first enabled zai provider at url, or at any if url is empty.
 func firstZAI(root *node, url string) *node {
-	for _, provider := range zaiProviders(root) {
-		if base, err := baseURL(zaiBase(provider)); url == "" || err == nil && base == url {
-			return provider
+	for _, entry := range zaiProviders(root) {
+		if base, err := baseURL(zaiBase(entry)); url == "" || err == nil && base == url {
+			return entry
 		}
 	}
 	return nil
 }
 
-func addProvider(root *node, at origin, kind ProviderType) *node {
+func addProvider(root *node, at origin, kind provider.Type) *node {
 	taken := map[string]bool{}
 	for _, p := range root.member("providers").items() {
 		taken[strings.ToLower(cmp.Or(p.member("name").value(), p.member("type").value()))] = true
@@ -134,9 +136,9 @@ func addProvider(root *node, at origin, kind ProviderType) *node {
 	for i := 2; taken[name]; i++ {
 		name = fmt.Sprintf("%s-%d", kind, i)
 	}
-	provider := &node{origin: at}
-	provider.put("name", at.scalar(name))
-	provider.put("type", at.scalar(string(kind)))
-	root.extend("providers", provider)
-	return provider
+	entry := &node{origin: at}
+	entry.put("name", at.scalar(name))
+	entry.put("type", at.scalar(string(kind)))
+	root.extend("providers", entry)
+	return entry
 }

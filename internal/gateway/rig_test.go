@@ -17,6 +17,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
+	"sluice/internal/provider"
 	"sluice/internal/sim"
 	"sluice/internal/sim/testbed"
 )
@@ -57,11 +58,11 @@ func start(t *testing.T, o sim.Options, tune ...func(*config.Config)) *rig {
 	t.Helper()
 	r := &rig{t: t, provider: sim.Start(o), cfg: config.Default(), log: &testbed.Output{}}
 	t.Cleanup(r.provider.Close)
-	p := config.Provider{Name: "p", Type: config.ProviderType(r.provider.Kind()), Weight: 1}
-	if p.Type != config.OpenAI {
+	p := config.Provider{Name: "p", Type: provider.Type(r.provider.Kind()), Weight: 1}
+	if p.Type != "openai" {
 		p.MessagesURL = r.provider.URL
 	}
-	if p.Type != config.Anthropic {
+	if p.Type != "anthropic" {
 		p.ChatURL = r.provider.URL + "/v1"
 	}
 	p.Keys = []config.Key{config.NewKey("p", keyA), config.NewKey("p", keyB)}

@@ -1,9 +1,11 @@
-package outcome
+package outcome_test
 
 import (
 	"slices"
 	"testing"
 	"time"
+
+	. "sluice/internal/outcome" //nolint:revive // the tables are full of its names
 )
 
 var kinds = []Kind{

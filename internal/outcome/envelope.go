@@ -20,6 +20,7 @@ const (
 
 // envelope is what an error body says, whichever provider's shape it has.
 type envelope struct {
+	reader     Reader
 	codes      []string // the most specific first
 	message    string
 	wait       time.Duration // that a field of the body asks for
@@ -31,7 +32,7 @@ type envelope struct {
 var bracketedCode = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?s)^\[(\d{4})\]\[.*\]$`) })
 
 // readEnvelope takes status 0 for an error that came inside a 200.
-func readEnvelope(status int, body []byte) envelope {
+func (r Reader) readEnvelope(status int, body []byte) envelope {
 	root := gjson.ParseBytes(body)
 	if first := root.Get("0"); root.IsArray() && first.IsObject() {
 		root = first // Gemini wraps its error in a list
@@ -43,7 +44,7 @@ func readEnvelope(status int, body []byte) envelope {
 		root = response // a response.failed event
 	}
 	inner := root.Get("error")
-	e := envelope{message: cmp.Or(inner.Get("message").Str, inner.Str, root.Get("message").Str, root.Get("msg").Str, root.Get("detail").Str)}
+	e := envelope{reader: r, message: cmp.Or(inner.Get("message").Str, inner.Str, root.Get("message").Str, root.Get("msg").Str, root.Get("detail").Str)}
 	e.readDetails(inner.Get("details"))
 	for _, code := range []gjson.Result{inner.Get("code"), root.Get("code"), inner.Get("type"), inner.Get("status")} {
 		e.add(code.String())
@@ -53,7 +54,7 @@ func readEnvelope(status int, body []byte) envelope {
 		e.codes = append([]string{m[1]}, e.codes...)
 	}
 	for _, reason := range root.Get("choices.#.finish_reason").Array() {
-		if _, failing := codes[reason.Str]; failing && reason.Str != "content_filter" {
+		if _, failing := r.exactly(reason.Str); failing && reason.Str != "content_filter" {
 			e.add(reason.Str)
 			e.message = cmp.Or(e.message, "the provider ended the answer with finish_reason "+reason.Str)
 		}
@@ -82,26 +83,27 @@ func (e *envelope) add(code string) {
 // admits reports whether to believe a code found in the message. That could be
 // the caller's own words, so it may never turn a caller's fault into a key's.
 func (e *envelope) admits(code string, status int) bool {
-	return codes[code].kind == Caller || kindOfStatus(cmp.Or(status, e.impliedStatus())) != Caller
+	known, _ := e.reader.exactly(code)
+	return known.Kind == Caller || kindOfStatus(cmp.Or(status, e.impliedStatus())) != Caller
 }
 
 // name returns the most specific code.
 func (e *envelope) name() string { return cmp.Or(e.codes...) }
 
 // exact returns what the most specific of the known codes means.
-func (e *envelope) exact() (meaning, bool) {
+func (e *envelope) exact() (Meaning, bool) {
 	for _, code := range e.codes {
-		if known, ok := exactMeaning(code); ok {
+		if known, ok := e.reader.lookup(code); ok {
 			return known, true
 		}
 	}
-	return meaning{}, false
+	return Meaning{}, false
 }
 
 // class returns what the error's type means. Of two, the one with a kind counts.
-func (e *envelope) class() (class meaning) {
+func (e *envelope) class() (class Meaning) {
 	for _, code := range e.codes {
-		if known := types[code]; class.status == 0 || class.kind == "" && known.kind != "" {
+		if known := types[code]; class.Status == 0 || class.Kind == "" && known.Kind != "" {
 			class = known
 		}
 	}
@@ -111,7 +113,7 @@ func (e *envelope) class() (class meaning) {
 // impliedStatus is the status that an error inside a 200 stands for.
 func (e *envelope) impliedStatus() int {
 	exact, _ := e.exact()
-	if status := cmp.Or(exact.status, e.class().status); status != 0 {
+	if status := cmp.Or(exact.Status, e.class().Status); status != 0 {
 		return status
 	}
 	// OpenRouter and vLLM give the status as the code.

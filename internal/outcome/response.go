@@ -12,8 +12,8 @@ import (
 const longestThrottle = time.Minute
 
 // OfResponse judges an answer whose status is not 2xx.
-func OfResponse(status int, header http.Header, body []byte, now time.Time) Outcome {
-	e := readEnvelope(status, body)
+func (r Reader) OfResponse(status int, header http.Header, body []byte, now time.Time) Outcome {
+	e := r.readEnvelope(status, body)
 	o := judge(status, e, retryAfter(header, now), now)
 	if o.Kind == RateLimited && o.RetryAfter == 0 {
 		if until, left := Headroom(header, now); left == 0 && until.After(now) {
@@ -27,8 +27,8 @@ func OfResponse(status int, header http.Header, body []byte, now time.Time) Outc
 
 // OfFailure judges what came inside a 200 in place of an answer: an error
 // event's data, or a body that is an error, empty or cut.
-func OfFailure(data []byte, now time.Time) Outcome {
-	e := readEnvelope(0, data)
+func (r Reader) OfFailure(data []byte, now time.Time) Outcome {
+	e := r.readEnvelope(0, data)
 	if !e.recognised {
 		// What stands here may be half an answer, which must not reach a log.
 		return New(Provider, http.StatusBadGateway, "the provider's answer was empty, cut or malformed")
@@ -40,8 +40,8 @@ func OfFailure(data []byte, now time.Time) Outcome {
 
 func judge(status int, e envelope, asked time.Duration, now time.Time) Outcome {
 	m := meaningOf(status, e)
-	o := New(m.kind, status, e.message)
-	o.Scope, o.Code, o.RetryAfter = cmp.Or(m.scope, o.Scope), e.name(), asked
+	o := New(m.Kind, status, e.message)
+	o.Scope, o.Code, o.RetryAfter = cmp.Or(m.Scope, o.Scope), e.name(), asked
 	switch o.Kind {
 	case Caller:
 		o.PromptTooLong = promptTooLong(e)
@@ -67,23 +67,23 @@ func judge(status int, e envelope, asked time.Duration, now time.Time) Outcome {
 
 // meaningOf trusts the provider's code, then its own fixed sentences, then the
 // error's type, and last the status.
-func meaningOf(status int, e envelope) meaning {
+func meaningOf(status int, e envelope) Meaning {
 	if exact, ok := e.exact(); ok {
 		return exact
 	}
 	class := e.class()
 	if kind, ok := kindOfSentence(status, e); ok {
-		return meaning{kind: kind}
+		return Meaning{Kind: kind}
 	}
 	switch {
-	case class.kind == RateLimited && status == http.StatusRequestEntityTooLarge:
-		return meaning{kind: Unfit} // Groq's answer to a request that alone exceeds a limit
-	case class.kind != "":
+	case class.Kind == RateLimited && status == http.StatusRequestEntityTooLarge:
+		return Meaning{Kind: Unfit} // Groq's answer to a request that alone exceeds a limit
+	case class.Kind != "":
 		return class
 	case status == http.StatusInternalServerError && slices.Contains(e.codes, "invalid_request_error"):
-		return badRequest // a reseller has lost the status
+		return BadRequest // a reseller has lost the status
 	}
-	return meaning{kind: kindOfStatus(status)}
+	return Meaning{Kind: kindOfStatus(status)}
 }
 
 func kindOfStatus(status int) Kind {

@@ -1,4 +1,4 @@
-package outcome
+package outcome_test
 
 import (
 	"encoding/json"
@@ -8,9 +8,15 @@ import (
 	"testing"
 	"time"
 	"unicode/utf8"
+
+	. "sluice/internal/outcome" //nolint:revive // the tables are full of its names
+	"sluice/internal/provider"
 )
 
 var now = time.Date(2026, 10, 1, 12, 0, 0, 0, time.UTC)
+
+// Errors are read as for a server of no known type, by every provider's codes.
+var OfResponse, OfFailure = provider.Errors("").OfResponse, provider.Errors("").OfFailure
 
 func anthropic(kind, message string) []byte {
 	quoted, _ := json.Marshal(message)
@@ -178,7 +184,7 @@ func TestAFailedResponseIsTheCallersFaultWhereItsCodeSaysSo(t *testing.T) {
 func TestCallerCannotGetAKeyParkedByBeingQuoted(t *testing.T) {
 	for _, words := range []string{
 		"You have reached your specified API usage limits", "Your credit balance is too low", "This organization has been disabled",
-		"[1113][Insufficient balance][id]", "insufficient_quota", `","code":"1113`, "Your credit balance is too low" + strings.Repeat(" x", maxMessage),
+		"[1113][Insufficient balance][id]", "insufficient_quota", `","code":"1113`, "Your credit balance is too low" + strings.Repeat(" x", MaxMessage),
 	} {
 		for status, body := range map[int][]byte{
 			400: anthropic("invalid_request_error", words+": Extra inputs are not permitted"),
@@ -261,7 +267,7 @@ func TestRetryAfterInEachForm(t *testing.T) {
 		{headers("Retry-After", "2", "Retry-After-Ms", "1500"), 1500 * time.Millisecond, RateLimited},
 		{headers("Retry-After", "60"), time.Minute, RateLimited},
 		{headers("Retry-After", "61"), 61 * time.Second, Exhausted},
-		{headers("Retry-After", "1e30"), longestWait, Exhausted},
+		{headers("Retry-After", "1e30"), LongestWait, Exhausted},
 		{headers("Retry-After", "-1"), 0, RateLimited},
 		{headers("Retry-After", "NaN"), 0, RateLimited},
 		{headers("Retry-After", "Wed, 30 Sep 2026 12:00:00 GMT"), 0, RateLimited},
@@ -300,7 +306,7 @@ func TestHeadroomIsTheScarcestLimit(t *testing.T) {
 }
 
 func TestLongMessageIsNeverCutInsideACredential(t *testing.T) {
-	message := strings.Repeat("x", maxMessage-10) + " sk-secret-0123456789"
+	message := strings.Repeat("x", MaxMessage-10) + " sk-secret-0123456789"
 	if o := OfResponse(401, nil, anthropic("authentication_error", message), now); strings.Contains(o.Message, "sk-") {
 		t.Errorf("the message ends %q", o.Message[len(o.Message)-30:])
 	}
@@ -311,7 +317,7 @@ func FuzzAnyErrorBodyGetsAVerdict(f *testing.F) {
 	f.Add(uint16(400), []byte(`{"response":{"error":"x"},"choices":[{"finish_reason":"sensitive"}]}`), "Inf")
 	f.Fuzz(func(t *testing.T, status uint16, body []byte, wait string) {
 		for _, o := range []Outcome{OfResponse(int(status), headers("Retry-After", wait), body, now), OfFailure(body, now)} {
-			if o.Kind == "" || o.Kind == OK || o.RetryAfter < 0 || o.RetryAfter > longestWait || o.Message == "" || !utf8.ValidString(o.Message) {
+			if o.Kind == "" || o.Kind == OK || o.RetryAfter < 0 || o.RetryAfter > LongestWait || o.Message == "" || !utf8.ValidString(o.Message) {
 				t.Fatalf("got %+v", o)
 			}
 		}

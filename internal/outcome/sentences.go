@@ -69,8 +69,7 @@ var tooLongPhrases = []string{
 }
 
 func promptTooLong(e envelope) bool {
-	switch e.name() {
-	case "1261", "context_length_exceeded", "model_context_window_exceeded":
+	if known, _ := e.reader.exactly(e.name()); known.TooLong {
 		return true
 	}
 	message := strings.ToLower(e.message)

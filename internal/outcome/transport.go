@@ -8,12 +8,15 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-
-	"sluice/internal/wire/sse"
 )
 
 // ErrSilent is the cause of a call that was ended because nothing came.
 var ErrSilent = errors.New("it sent nothing")
+
+// Oversized is the error of a reader that has met more than a provider may send.
+type Oversized string
+
+func (e Oversized) Error() string { return string(e) }
 
 // OfError judges a failure to send a request or to read its answer. Only the
 // relay knows whose deadline ended a context, so it looks at its own first.
@@ -21,12 +24,13 @@ func OfError(err error) Outcome {
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		err = withURL.Err // a base URL may hold a credential
 	}
+	_, oversized := errors.AsType[Oversized](err)
 	switch {
 	case neverConnected(err):
 		return New(Network, http.StatusBadGateway, "could not connect to the provider: "+err.Error())
 	case errors.Is(err, ErrSilent):
 		return New(Silent, http.StatusGatewayTimeout, err.Error())
-	case errors.Is(err, sse.ErrTooLarge):
+	case oversized:
 		return New(Provider, http.StatusBadGateway, err.Error())
 	case errors.Is(err, context.Canceled):
 		return New(Canceled, statusCallerLeft, "the request was canceled")

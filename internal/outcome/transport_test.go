@@ -1,4 +1,4 @@
-package outcome
+package outcome_test
 
 import (
 	"context"
@@ -9,6 +9,8 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+
+	. "sluice/internal/outcome" //nolint:revive // the tables are full of its names
 
 	"sluice/internal/wire/sse"
 )

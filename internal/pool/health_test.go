@@ -9,6 +9,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/provider"
 )
 
 func TestCooldownDoublesUntilASuccess(t *testing.T) {
@@ -201,7 +202,7 @@ func TestAModelThatTheAccountNeverServedCannotParkItsKeys(t *testing.T) {
 func TestAServerErrorCannotRestAKeyForADay(t *testing.T) {
 	inFleet(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
-		o := outcome.OfResponse(503, http.Header{"Retry-After": {"86400"}}, nil, time.Now())
+		o := provider.Errors("").OfResponse(503, http.Header{"Retry-After": {"86400"}}, nil, time.Now())
 		r.attempt(pool.Result{Outcome: o, Verdict: outcome.Decide(o, outcome.Generate)})
 		if wait := r.refused(pool.NoUsableKey); wait.Round(time.Second) != time.Minute {
 			t.Errorf("told to wait %v", wait)

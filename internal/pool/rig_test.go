@@ -170,7 +170,7 @@ func newRig(t *testing.T, tb *table) *rig {
 
 // provide adds a provider with n keys like the given one, named NAME-0 and so on.
 func (r *rig) provide(name string, n int, like config.Key) *config.Provider {
-	p := config.Provider{Name: name, Type: config.OpenAI}
+	p := config.Provider{Name: name, Type: "openai"}
 	for i := range n {
 		like.ID, like.Account = fmt.Sprintf("%s-%d", name, i), name
 		p.Keys = append(p.Keys, like)

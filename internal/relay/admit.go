@@ -69,7 +69,7 @@ func (x *exchange) withdrawn(ctx context.Context, ticket *pool.Ticket) bool {
 func (x *exchange) noteBypass(err error) {
 	if err != nil && x.storeErr == nil {
 		x.storeErr, x.record.Degraded = err, true
-		x.reply.setHeader("X-Sluice-Degraded", string(storepolicy.KindOf(err)))
+		x.out.setHeader("X-Sluice-Degraded", string(storepolicy.KindOf(err)))
 	}
 }
 

@@ -48,13 +48,13 @@ func (r *result) untranslatable(err error) outcome.Outcome {
 
 // relayStream passes events on as they arrive. It holds the opening ones until
 // the first content, so that a stream which fails before then is retried unseen.
-// It leaves the closing one in the reply, to go out once the request is settled.
+// It leaves the closing one pending, to go out once the request is settled.
 func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *result) outcome.Outcome {
-	events := sse.NewReader(resp.Body)
+	events := r.driver.Events(resp)
 	defer events.Release()
-	r.watcher = r.target.Dialect.Watch()
+	r.watcher = r.target.Format.Watch()
 	render := x.renderer(r)
-	out := &x.reply
+	out := &x.out
 	out.begin(stream, http.StatusOK, x.responseHeader(r), newBuffer(0))
 
 	for flowing := false; ; {
@@ -79,7 +79,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 		flowing = flowing || step == wire.Content
 		switch {
 		case step == wire.Failure:
-			return outcome.OfFailure(ev.Data, time.Now())
+			return r.driver.Judge(resp.StatusCode, nil, ev.Data)
 		case step == wire.Ping && r.firstContent == 0 && time.Since(r.began) > pingGrace:
 			out.beat()
 			continue
@@ -105,14 +105,10 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 
 // cutShort judges a stream that ended before its answer did.
 func cutShort(err error) outcome.Outcome {
-	switch {
-	case errors.Is(err, sse.ErrTooLarge):
-		return malformed("%v", err)
-	case err == io.EOF: //nolint:errorlint // a wrapped EOF is a broken connection, not a clean end
+	if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection, not a clean end
 		return outcome.New(outcome.Hangup, http.StatusBadGateway, "its stream ended before the answer did")
-	default:
-		return outcome.OfError(err)
 	}
+	return outcome.OfError(err)
 }
 
 // renderer turns a provider's events into the caller's.
@@ -123,7 +119,7 @@ type renderer struct {
 
 func (x *exchange) renderer(r *result) renderer {
 	if r.translated {
-		return renderer{translation: translate.NewStream(x.request, r.target.Dialect)}
+		return renderer{translation: translate.NewStream(x.request, r.target.Format)}
 	}
 	return renderer{hideUsage: !x.request.IncludeUsage}
 }
@@ -156,19 +152,19 @@ func (x *exchange) relayWhole(_ context.Context, resp *http.Response, r *result)
 	if err != nil {
 		return outcome.OfError(err)
 	}
-	r.watcher = r.target.Dialect.Watch()
+	r.watcher = r.target.Format.Watch()
 	if r.watcher.ObserveBody(body.bytes) == wire.Failure {
 		defer body.free()
-		return outcome.OfFailure(body.bytes, time.Now())
+		return r.driver.Judge(resp.StatusCode, nil, body.bytes)
 	}
 	if r.translated {
-		translated, err := translate.Response(x.request, r.target.Dialect, body.bytes)
+		translated, err := translate.Response(x.request, r.target.Format, body.bytes)
 		if err != nil {
 			return r.untranslatable(err)
 		}
 		body.bytes = append(body.bytes[:0], translated...)
 	}
-	if !x.reply.begin(whole, resp.StatusCode, x.responseHeader(r), body) {
+	if !x.out.begin(whole, resp.StatusCode, x.responseHeader(r), body) {
 		return malformed("it did not stream its answer, as the request asked")
 	}
 	r.noteContent()

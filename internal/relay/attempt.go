@@ -10,7 +10,7 @@ import (
 	"sluice/internal/aws/xray"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 	"sluice/internal/route"
 	"sluice/internal/stats"
 	"sluice/internal/wire"
@@ -31,8 +31,9 @@ type result struct {
 	outcome.Outcome
 	outcome.Verdict
 	target     route.Target // with the model that this key was sent
+	driver     provider.Driver
 	keyID      string
-	credential upstream.Credential
+	credential provider.Credential
 	translated bool
 	began      time.Time
 	hangUp     func() // ends the call
@@ -64,12 +65,12 @@ func (r *result) forPool() pool.Result {
 func (x *exchange) attempt(ctx context.Context, ticket *pool.Ticket) *result {
 	r := &result{target: x.decision.Targets[ticket.Target], credential: x.caller.Own, began: time.Now()}
 	if key := ticket.Key; key != nil {
-		r.keyID, r.credential = key.ID, upstream.Credential{Secret: key.Secret}
+		r.keyID, r.credential = key.ID, provider.Credential{Secret: key.Secret}
 		if model, ok := r.target.KeyModels[key.ID]; ok {
 			r.target.Model = model
 		}
 	}
-	x.last = r
+	x.last, r.driver = r, r.target.Provider.Server().Driver()
 	x.noteBypass(ticket.StoreErr)
 
 	traced, end := xray.Start(ctx, "attempt")
@@ -94,12 +95,12 @@ func (x *exchange) attempt(ctx context.Context, ticket *pool.Ticket) *result {
 }
 
 // newCall returns a call to r's target on the caller's own path, with a body.
-func (x *exchange) newCall(r *result, body ...[]byte) *upstream.Call {
+func (x *exchange) newCall(r *result, body ...[]byte) *provider.Call {
 	t := &r.target
-	return &upstream.Call{
-		Provider: t.Provider, Dialect: t.Dialect, Credential: r.credential,
+	return &provider.Call{
+		Format: t.Format, Credential: r.credential,
 		Method: x.in.Method, Path: x.in.URL.EscapedPath(), Query: x.in.URL.RawQuery, Header: x.in.Header,
-		Body: upstream.NewBody(body...), Via: x.via(t.Provider), ConnectTimeout: x.cfg.Routing.FailoverTimeout,
+		Body: provider.NewBody(body...), Via: x.via(t.Provider),
 	}
 }
 
@@ -107,7 +108,7 @@ func (x *exchange) newCall(r *result, body ...[]byte) *upstream.Call {
 type relayFunc func(context.Context, *http.Response, *result) outcome.Outcome
 
 // call makes an upstream call, and sets r's outcome.
-func (x *exchange) call(ctx context.Context, call *upstream.Call, r *result, limits silences, relay relayFunc) {
+func (x *exchange) call(ctx context.Context, call *provider.Call, r *result, limits silences, relay relayFunc) {
 	if !r.translated {
 		x.sent = append(x.sent, call.Body)
 	}
@@ -116,7 +117,7 @@ func (x *exchange) call(ctx context.Context, call *upstream.Call, r *result, lim
 	r.hangUp = func() { cancel(nil) }
 
 	firstByte := startWatchdog(limits.firstByte, cancel)
-	resp, err := x.relay.Upstream.Do(calling, call) //nolint:bodyclose // receive does
+	resp, err := x.send(calling, call, r) //nolint:bodyclose // receive does
 	if firstByte.stop(); err != nil {
 		r.Outcome = outcome.OfError(err)
 	} else {
@@ -134,6 +135,14 @@ func (x *exchange) call(ctx context.Context, call *upstream.Call, r *result, lim
 	}
 }
 
+func (x *exchange) send(ctx context.Context, call *provider.Call, r *result) (*http.Response, error) {
+	req, err := r.driver.Request(ctx, call)
+	if err != nil {
+		return nil, err
+	}
+	return x.relay.Upstream.Do(req, r.target.Provider.Name, x.cfg.Routing.FailoverTimeout)
+}
+
 func (x *exchange) receive(ctx context.Context, resp *http.Response, r *result, relay relayFunc) outcome.Outcome {
 	defer func() { _ = resp.Body.Close() }()
 	r.header = resp.Header
@@ -142,7 +151,7 @@ func (x *exchange) receive(ctx context.Context, resp *http.Response, r *result, 
 		return relay(ctx, resp, r)
 	}
 	r.errorBody, _ = io.ReadAll(io.LimitReader(resp.Body, maxErrorBody)) // the status is enough to judge by
-	return outcome.OfResponse(resp.StatusCode, resp.Header, r.errorBody, time.Now())
+	return r.driver.Judge(resp.StatusCode, resp.Header, r.errorBody)
 }
 
 // cutOff judges an attempt that its request's end cut short. That is about the provider

@@ -93,15 +93,15 @@ func gunzip(compressed []byte, allow func(int) error) (*buffer, error) {
 // answerEarly lets a refusal go out while the body is still coming. It reports whether
 // the rest must then be discarded: an HTTP/1 client whose upload is cut may see only that.
 func (x *exchange) answerEarly() bool {
-	if x.in.ProtoMajor != 1 || http.NewResponseController(x.reply.w).EnableFullDuplex() != nil {
+	if x.in.ProtoMajor != 1 || http.NewResponseController(x.out.w).EnableFullDuplex() != nil {
 		return false
 	}
-	x.reply.setHeader("Connection", "close")
+	x.out.setHeader("Connection", "close")
 	return x.in.Header.Get("Expect") == ""
 }
 
 func (x *exchange) discardBody(ctx context.Context) {
-	if http.NewResponseController(x.reply.w).Flush() == nil {
+	if http.NewResponseController(x.out.w).Flush() == nil {
 		_, _ = io.CopyN(io.Discard, untilDone{ctx, x.in.Body}, maxBody) // the connection closes either way
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 	"sluice/internal/wire"
 )
 
@@ -86,7 +86,7 @@ func (x *exchange) chargeMemory(ctx context.Context, n int64) error {
 		if x.charged > mayWaitHolding {
 			return errNoMemory
 		}
-		_ = http.NewResponseController(x.reply.w).SetReadDeadline(time.Time{}) // this silence is not the caller's
+		_ = http.NewResponseController(x.out.w).SetReadDeadline(time.Time{}) // this silence is not the caller's
 		select {
 		case <-again:
 		case <-time.After(x.cfg.Pool.QueueTimeout - time.Since(x.record.Start)):
@@ -107,7 +107,7 @@ func (x *exchange) refund(n int64) {
 // dropBody gives back the body's memory. After a large one it runs the collector first,
 // which left to itself would let the heap double.
 func (x *exchange) dropBody() {
-	if !slices.ContainsFunc(x.sent, (*upstream.Body).InUse) {
+	if !slices.ContainsFunc(x.sent, (*provider.Body).InUse) {
 		x.body.free()
 	}
 	x.body, x.sent, x.request, x.routing.Request = nil, nil, nil, nil

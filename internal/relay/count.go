@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"strconv"
 	"time"
 
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/tenant"
+	"sluice/internal/wire"
 )
 
 // A count can be made here, so it waits long for neither a key nor a provider.
@@ -54,7 +54,7 @@ func (x *exchange) countIsRefused(ctx context.Context, f *failure) bool {
 func (x *exchange) countLocally(why string) {
 	began := time.Now()
 	body := newBuffer(0)
-	body.bytes = append(strconv.AppendInt(append(body.bytes, `{"input_tokens":`...), x.countInput(), 10), '}')
+	body.bytes = x.to.Format.(wire.Counter).AppendCount(body.bytes, x.countInput())
 	x.record.Counting, x.record.Reason = time.Since(began), "counted by the gateway: "+why
-	x.reply.begin(whole, http.StatusOK, http.Header{"X-Sluice-Estimated": {"true"}}, body)
+	x.out.begin(whole, http.StatusOK, http.Header{"X-Sluice-Estimated": {"true"}}, body)
 }

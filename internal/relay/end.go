@@ -9,19 +9,20 @@ import (
 	"time"
 
 	"sluice/internal/outcome"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
+	"sluice/internal/wire"
 )
 
 // end writes the response's last bytes, and hands over the record.
 func (x *exchange) end(ctx context.Context, f *failure) {
 	cut, discard := false, x.unread && x.answerEarly()
 	if f == nil {
-		x.reply.end(nil)
-		x.record.Status = x.reply.status
+		x.out.end(nil)
+		x.record.Status = x.out.status
 	} else {
 		cut = x.fail(f)
 	}
-	x.record.Duration, x.record.ResponseBytes = time.Since(x.record.Start), x.reply.written
+	x.record.Duration, x.record.ResponseBytes = time.Since(x.record.Start), x.out.written
 	x.logRequest(ctx)
 	x.relay.Finished(context.WithoutCancel(ctx), Ended{x.record, x.capture(f), !x.caller.Pooled && !x.vouchedFor()})
 	if discard {
@@ -50,7 +51,7 @@ func (x *exchange) fail(f *failure) (cut bool) {
 		x.record.Error = "provider " + x.record.Provider + " refused the request: " + x.last.Code
 	}
 
-	out, own := &x.reply, f.verbatim
+	out, own := &x.out, f.verbatim
 	uncommitted := out.takeBack(x.last != nil && x.last.firstContent > 0)
 	switch {
 	case uncommitted && own != nil && len(own.errorBody) > 0:
@@ -65,11 +66,11 @@ func (x *exchange) fail(f *failure) (cut bool) {
 		out.end(nil)
 	case uncommitted:
 		maps.Copy(out.w.Header(), x.debugHeader(x.last))
-		x.to.Dialect.WriteError(out.w, &worded)
+		wire.WriteError(out.w, x.to.Format, &worded)
 	case out.form == opaque:
 		return true
 	default:
-		out.end(x.to.Dialect.ErrorEvent(&worded))
+		out.end(x.to.Format.ErrorEvent(&worded))
 	}
 	return false
 }
@@ -77,7 +78,7 @@ func (x *exchange) fail(f *failure) (cut bool) {
 // responseHeader returns what the caller may see of an attempt's headers.
 func (x *exchange) responseHeader(r *result) http.Header {
 	h := x.debugHeader(r)
-	upstream.CopyResponseHeader(h, r.header, x.scrubber(r).Contains)
+	provider.CopyResponseHeader(h, r.header, x.scrubber(r).Contains)
 	return h
 }
 
@@ -114,5 +115,5 @@ func (x *exchange) capture(f *failure) *Captured {
 	if x.unreserved() || f.err.Status < http.StatusInternalServerError && f.err.Status != http.StatusTooManyRequests {
 		return nil
 	}
-	return &Captured{Target: x.in.URL.RequestURI(), Header: upstream.Replayable(x.in.Header), Body: slices.Clone(x.body.bytes)}
+	return &Captured{Target: x.in.URL.RequestURI(), Header: provider.Replayable(x.in.Header), Body: slices.Clone(x.body.bytes)}
 }

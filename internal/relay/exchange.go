@@ -13,7 +13,7 @@ import (
 	"sluice/internal/calls/parallel"
 	"sluice/internal/calls/storepolicy"
 	"sluice/internal/pool"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 	"sluice/internal/route"
 	"sluice/internal/route/affinity"
 	"sluice/internal/stats"
@@ -28,7 +28,7 @@ type exchange struct {
 	in     *http.Request
 	to     Endpoint
 	caller Caller
-	reply  reply
+	out    downstream
 	record *stats.Record
 	job    job
 	limit  timeLimit
@@ -36,7 +36,7 @@ type exchange struct {
 	body    *buffer
 	charged int64            // to the budget for bodies
 	unread  bool             // it was refused before its whole body had come
-	sent    []*upstream.Body // which may point into body
+	sent    []*provider.Body // which may point into body
 	request *wire.Request    // nil if it is forwarded
 
 	conversation affinity.Conversation
@@ -73,9 +73,9 @@ func (r *Relay) begin(w http.ResponseWriter, req *http.Request, to Endpoint, cal
 		x.record.ClientID = caller.Client.ID
 	}
 	w.Header()["X-Sluice-Request-Id"] = []string{x.record.ID}
-	x.reply.w, x.reply.dialect = w, to.Dialect
+	x.out.w, x.out.format = w, to.Format
 	x.routing = route.Input{
-		Dialect: to.Dialect, Override: caller.ModelOverride, ClientID: x.record.ClientID,
+		Format: to.Format, Override: caller.ModelOverride, ClientID: x.record.ClientID,
 		Own: caller.Own.Secret != "", Pooled: caller.Pooled,
 	}
 	return x
@@ -111,7 +111,7 @@ func (x *exchange) parse(ctx context.Context, free bool) *failure {
 		return failed
 	}
 	var err error
-	if x.request, err = wire.Parse(x.to.Dialect, x.body.bytes); err != nil {
+	if x.request, err = x.to.Format.Parse(x.body.bytes); err != nil {
 		return refusal("bad_request", err)
 	}
 	x.routing.Request, x.record.RequestedModel = x.request, x.label(x.request.Model)

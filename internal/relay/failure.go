@@ -6,16 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"sluice/internal/calls/storepolicy"
-	"sluice/internal/config"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/tenant"
 	"sluice/internal/wire"
-	"sluice/internal/wire/translate"
 )
 
 // statusCallerGone is nginx's code for a request whose caller hung up.
@@ -147,9 +144,6 @@ func (x *exchange) interrupted(ctx context.Context) *failure {
 	}
 }
 
-// Claude Code replaces any error that names this header with the advice to log in.
-var keyHeaderName = strings.NewReplacer("x-api-key", "API key", "X-Api-Key", "API key", "X-API-Key", "API key")
-
 // gaveUp words the failure of a request whose last attempt was r.
 func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 	if ctx.Err() != nil || r.Kind == outcome.Canceled {
@@ -161,22 +155,20 @@ func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 	if r.unsendable != nil {
 		return &failure{reason: "bad_request", err: r.unsendable}
 	}
-	f := &failure{reason: string(r.Kind), err: translate.Error(r.Outcome, x.to.Dialect)}
+	f := &failure{reason: string(r.Kind), err: x.to.Format.Failure(r.Outcome)}
 	provider := r.target.Provider
 
 	refused := r.Kind == outcome.Caller || r.Kind == outcome.Unfit
 	if refused || (r.target.Own || x.job.verbatim) && r.errorBody != nil {
-		// Clients recover by matching the provider's words, so those stay. Claude
-		// Code knows only Anthropic's words for a prompt that is too long.
-		reword := r.PromptTooLong && x.to.Dialect == wire.Messages && provider.Type != config.Anthropic
-		if !reword && !r.translated && r.Status >= http.StatusBadRequest {
+		// Clients recover by matching the provider's words, so those stay where they can.
+		if x.to.Format.Understands(r.Outcome, provider.Preset().Maker) && !r.translated && r.Status >= http.StatusBadRequest {
 			f.verbatim = r
 		}
 		f.err.NoRetry = refused && (r.Status == http.StatusTooManyRequests || r.Status >= http.StatusInternalServerError)
 		return f
 	}
 
-	said, outlook := keyHeaderName.Replace(cmp.Or(r.Message, string(r.Kind))), x.relay.Pool.Outlook(ctx, x.want(0))
+	said, outlook := cmp.Or(f.err.Message, string(r.Kind)), x.relay.Pool.Outlook(ctx, x.want(0))
 	f.err.Message, f.err.RetryAfter = "provider "+provider.Name+": "+said, outlook.ReadyIn
 	switch r.Kind {
 	case outcome.KeyRejected, outcome.Unfunded:

@@ -8,7 +8,7 @@ import (
 
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 	"sluice/internal/route/affinity"
 	"sluice/internal/tenant"
 	"sluice/internal/wire"
@@ -35,7 +35,6 @@ func (x *exchange) generate(ctx context.Context) *failure {
 // its conversation's prompt cache.
 func (x *exchange) place(ctx context.Context) {
 	in := &x.routing
-	in.Native = x.to.Dialect == wire.Responses
 	switch {
 	case x.stateID() != "":
 		x.bind(ctx, x.request.Continues, true)
@@ -88,8 +87,8 @@ func (x *exchange) askModel(ctx context.Context, r *result) {
 	if x.request.Stream { // any other answer is silent until it is whole
 		limits.firstByte, limits.idle = x.cfg.Silences(r.target.Provider)
 		x.extendLimit(x.record.Start, r)
-		x.reply.startHeartbeat(x.cfg.Server.Heartbeat)
-		defer x.reply.restHeartbeat()
+		x.out.startHeartbeat(x.cfg.Server.Heartbeat)
+		defer x.out.restHeartbeat()
 	}
 	x.call(ctx, call, r, limits, x.relayAnswer)
 	x.searchOn(r, x.stateID())
@@ -98,30 +97,23 @@ func (x *exchange) askModel(ctx context.Context, r *result) {
 
 // modelCall prepares the request for r's target. Where the formats match, that is
 // the caller's own bytes. Its error says why the target cannot carry the request.
-func (x *exchange) modelCall(ctx context.Context, r *result) (*upstream.Call, error) {
+func (x *exchange) modelCall(ctx context.Context, r *result) (*provider.Call, error) {
 	t := &r.target
-	if r.translated = t.Dialect != x.to.Dialect; !r.translated {
+	if r.translated = t.Format != x.to.Format; !r.translated {
 		return x.nativeCall(ctx, r), nil
 	}
-	path, options := "/v1/chat/completions", translate.Options{Model: t.Model, Provider: t.Provider.Type, BaseURL: t.Provider.ChatURL}
-	if t.Dialect == wire.Messages {
-		path, options.BaseURL = "/v1/messages", t.Provider.MessagesURL
-	}
-	body, err := translate.Request(x.request, t.Dialect, options)
+	body, err := translate.Request(x.request, t.Format, translate.Options{Model: t.Model, Server: r.driver.Quirks(t.Format)})
 	if err != nil {
 		return nil, err
 	}
 	call := x.newCall(r, body)
-	call.Path, call.Query, call.JSON = path, "", true
+	call.Path, call.Query, call.JSON = t.Format.Path(), "", true
 	return call, nil
 }
 
-func (x *exchange) nativeCall(ctx context.Context, r *result) *upstream.Call {
-	req, patch := x.request, wire.Patch{Model: r.target.Model, IncludeUsage: true}
-	if r.target.Dialect == wire.Messages {
-		req = x.relay.Affinity.DropForeignThinking(ctx, req, r.target.Provider)
-	}
-	call := x.newCall(r, req.Patch(patch)...)
+func (x *exchange) nativeCall(ctx context.Context, r *result) *provider.Call {
+	req := x.relay.Affinity.DropForeignThinking(ctx, x.request, r.target.Provider)
+	call := x.newCall(r, req.Patch(wire.Patch{Model: r.target.Model, IncludeUsage: true})...)
 	call.JSON = true
 	return call
 }

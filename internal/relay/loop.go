@@ -10,7 +10,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/outcome"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 	"sluice/internal/wire"
 )
 
@@ -26,10 +26,10 @@ const (
 func loopMarks(cfg *config.Config) map[string]string {
 	marks := map[string]string{}
 	for _, p := range cfg.Providers {
-		if p.Official() {
+		if p.Server().Official() {
 			continue
 		}
-		entry := []string{p.Name, p.MessagesURL, p.ChatURL}
+		entry := []string{p.Name, fmt.Sprint(p.Server().Addresses)}
 		if len(p.Keys) > 0 {
 			entry = append(entry, p.Keys[0].ID)
 		}
@@ -41,7 +41,7 @@ func loopMarks(cfg *config.Config) map[string]string {
 
 // marksOf returns the marks that a request came with, and drops any other text.
 func marksOf(req *http.Request) []string {
-	return slices.DeleteFunc(strings.Fields(req.Header.Get(upstream.ViaHeader)), func(mark string) bool {
+	return slices.DeleteFunc(strings.Fields(req.Header.Get(provider.ViaHeader)), func(mark string) bool {
 		_, err := hex.DecodeString(mark)
 		return err != nil || len(mark) != markSize
 	})
@@ -50,7 +50,7 @@ func marksOf(req *http.Request) []string {
 // via returns the marks to send to a provider.
 func (x *exchange) via(p *config.Provider) string {
 	mark := x.marks[p.Name]
-	if mark == "" || x.in.Header[upstream.ViaHeader] == nil {
+	if mark == "" || x.in.Header[provider.ViaHeader] == nil {
 		return mark
 	}
 	return strings.Join(append(marksOf(x.in), mark), " ")
@@ -58,14 +58,14 @@ func (x *exchange) via(p *config.Provider) string {
 
 // Looped returns the refusal for a request that this gateway sent itself, or nil.
 func (r *Relay) Looped(req *http.Request) *wire.Error {
-	if req.Header[upstream.ViaHeader] == nil {
+	if req.Header[provider.ViaHeader] == nil {
 		return nil
 	}
 	marks := marksOf(req)
 	refusal := &wire.Error{Status: http.StatusLoopDetected, Code: outcome.LoopCode, NoRetry: true}
-	for provider, mark := range r.currentPolicy().marks {
+	for name, mark := range r.currentPolicy().marks {
 		if slices.Contains(marks, mark) {
-			refusal.Message = "the request is in a loop: the base_url of provider " + provider + " leads back to this gateway"
+			refusal.Message = "the request is in a loop: the base_url of provider " + name + " leads back to this gateway"
 			return refusal
 		}
 	}

@@ -17,7 +17,7 @@ func (x *exchange) meter(ctx context.Context, r *result) {
 		return
 	}
 	if r.watcher == nil {
-		r.watcher = r.target.Dialect.Watch()
+		r.watcher = r.target.Format.Watch()
 	}
 	began := time.Now()
 	t := r.watcher.Tokens()
@@ -30,7 +30,7 @@ func (x *exchange) meter(ctx context.Context, r *result) {
 	if t.Estimated && x.cfg.Usage.CountTokens {
 		x.record.Counting = time.Since(began)
 	}
-	x.record.Tokens, x.record.Cost = t, usage.Price(x.cfg.Usage, r.target.Model, t)
+	x.record.Tokens, x.record.Cost = t, x.cfg.Usage.Price(r.target.Model, t)
 }
 
 // countInput counts the prompt here, for want of the provider's figure.

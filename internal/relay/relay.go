@@ -18,12 +18,14 @@ import (
 	"sluice/internal/controls"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
+	"sluice/internal/provider"
 	"sluice/internal/provider/upstream"
 	"sluice/internal/route"
 	"sluice/internal/route/affinity"
 	"sluice/internal/stats"
 	"sluice/internal/tenant"
 	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
 )
 
 // ErrShuttingDown is the cause to cancel requests with, for them to end in an
@@ -86,24 +88,27 @@ const (
 
 // Endpoint is the route that a request came in on.
 type Endpoint struct {
-	Kind    Kind
-	Dialect wire.Dialect
-	Name    string // its path in statistics
+	Kind   Kind
+	Format wire.Format
+	Name   string // its path in statistics
 }
 
 // Endpoints are the routes whose requests Sluice reads. All take POST.
-var Endpoints = []Endpoint{
-	{Generate, wire.Messages, "/v1/messages"},
-	{Count, wire.Messages, "/v1/messages/count_tokens"},
-	{Generate, wire.Chat, "/v1/chat/completions"},
-	{Generate, wire.Responses, "/v1/responses"},
-}
+var Endpoints = func() (all []Endpoint) {
+	for _, f := range formats.All {
+		all = append(all, Endpoint{Generate, f, f.Path()})
+		if counter, ok := f.(wire.Counter); ok {
+			all = append(all, Endpoint{Count, f, counter.CountPath()})
+		}
+	}
+	return all
+}()
 
 // Caller is whoever was authenticated.
 type Caller struct {
 	Name   string
 	Pooled bool                // may spend pooled keys
-	Own    upstream.Credential // the Anthropic credential that it brought, if any
+	Own    provider.Credential // the provider's credential that it brought, if any
 
 	Client    *tenant.Client // nil unless it used a client key
 	ClientKey config.Secret

@@ -10,7 +10,6 @@ import (
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/route"
-	"sluice/internal/wire"
 )
 
 const (
@@ -81,7 +80,7 @@ func (x *exchange) countAttempts() (n attemptCounts) {
 
 // dropThinking mends a request whose thinking another provider signed, once.
 func (x *exchange) dropThinking(r *result) bool {
-	if x.unsigned || x.request == nil || x.to.Dialect != wire.Messages {
+	if x.unsigned || x.request == nil {
 		return false
 	}
 	mended, dropped := x.relay.Affinity.DropAllThinking(x.request, r.target.Provider)

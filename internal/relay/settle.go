@@ -38,7 +38,7 @@ func (x *exchange) charge(ctx context.Context) {
 
 // abandon lets go of the body, and of whatever else a panic left behind.
 func (x *exchange) abandon(ctx context.Context) {
-	x.reply.stopHeartbeat()
+	x.out.stopHeartbeat()
 	if ticket := x.ticket.Swap(nil); ticket != nil {
 		ticket.Cancel(ctx)
 	}

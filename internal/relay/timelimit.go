@@ -44,7 +44,7 @@ func (x *exchange) setLimit(ends time.Time) {
 	if latest := x.limit.latest; !latest.IsZero() && latest.Before(ends) {
 		ends = latest
 	}
-	x.reply.setDeadline(ends)
+	x.out.setDeadline(ends)
 }
 
 // ended is ctx.Err, but with DeadlineExceeded for the time limit too.

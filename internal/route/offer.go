@@ -3,8 +3,8 @@ package route
 import (
 	"slices"
 
-	"sluice/internal/config"
 	"sluice/internal/wire"
+	"sluice/internal/wire/translate"
 )
 
 // fit grades how well a provider suits a request, best first. The strategy
@@ -23,8 +23,8 @@ const (
 
 // offer is what one provider would do with the request.
 type offer struct {
-	provider *provider
-	dialect  wire.Dialect
+	provider *entry
+	format   wire.Format
 	fit      fit
 	model    string
 	tiered   bool // tier stands in for model
@@ -37,15 +37,15 @@ type offer struct {
 func (p *planner) offers(own, pooled []offer) (_, _ []offer) {
 	best := refuses
 	for _, pr := range p.rules.providers {
-		d, ok := p.dialectFor(pr)
+		d, ok := p.formatFor(pr)
 		if !ok {
 			continue
 		}
-		if p.Own && pr.Type == config.Anthropic {
-			own = append(own, p.ownOffer(offer{provider: pr, dialect: d}))
+		if p.Own && pr.preset.PassesThrough() {
+			own = append(own, p.ownOffer(offer{provider: pr, format: d}))
 		}
 		if p.Pooled && len(pr.Keys) > 0 {
-			o := p.pooledOffer(offer{provider: pr, dialect: d})
+			o := p.pooledOffer(offer{provider: pr, format: d})
 			pooled, best = append(pooled, o), min(best, o.fit)
 		}
 	}
@@ -68,22 +68,20 @@ func (p *planner) offers(own, pooled []offer) (_, _ []offer) {
 	})
 }
 
-// dialectFor picks the format to speak to a provider: the caller's if possible.
-func (p *planner) dialectFor(pr *provider) (wire.Dialect, bool) {
-	d := p.Dialect
+// formatFor picks the format to speak to a provider: the caller's if possible.
+func (p *planner) formatFor(pr *entry) (wire.Format, bool) {
+	d := p.Format
 	if p.Request != nil {
-		d = p.Request.Dialect
+		d = p.Request.Format
 	}
-	translatable := p.Request != nil && !p.Native
-	switch {
-	case d == wire.Responses:
-		return d, pr.Type == config.OpenAI
-	case d == wire.Messages && pr.MessagesURL == "":
-		return wire.Chat, translatable && pr.ChatURL != ""
-	case d == wire.Chat && pr.ChatURL == "":
-		return wire.Messages, translatable && pr.MessagesURL != ""
+	if slices.Contains(pr.formats, d) {
+		return d, true
 	}
-	return d, true
+	i := slices.IndexFunc(pr.formats, func(to wire.Format) bool { return translate.Carries(d, to) })
+	if i < 0 || p.Request == nil || p.Native {
+		return nil, false
+	}
+	return pr.formats[i], true
 }
 
 // ownOffer ignores the provider's list and tiers, which describe what the
@@ -93,7 +91,7 @@ func (p *planner) ownOffer(o offer) offer {
 		return named
 	}
 	switch p.want.maker {
-	case config.Anthropic:
+	case o.provider.preset.Maker:
 		return o.with(serves, p.want.model, p.want.why)
 	case "":
 		return o.with(standsIn, p.want.model, p.want.why)
@@ -112,18 +110,18 @@ func (p *planner) pooledOffer(o offer) offer {
 			return substitute
 		}
 	}
-	translated := o.dialect != p.Request.Dialect
+	translated := o.format != p.Request.Format
 	grade := stranger
 	switch {
-	case w.maker == pr.Type:
+	case w.maker == pr.preset.Maker:
 		grade = unlisted
 	case lists:
 		grade = refuses
-		if pr.Type == config.ZAI && w.maker == config.Anthropic {
+		if pr.standsInFor(w.maker) {
 			grade = stranger
 		}
-	case pr.Type == config.ZAI && w.maker == config.Anthropic && !w.forced:
-		grade = serves // Z.AI has its own stand-ins for Claude's names
+	case pr.standsInFor(w.maker) && !w.forced:
+		grade = serves
 	case w.maker == "" && translated:
 		grade = guessTranslated
 	case w.maker == "":
@@ -142,8 +140,8 @@ func (p *planner) byName(o offer) (offer, bool) {
 	}
 	_, has := pr.listed[w.lower]
 	if len(pr.listed) == 0 {
-		has = w.maker == pr.Type
-		if !has && pr.Type == config.ZAI {
+		has = w.maker == pr.preset.Maker
+		if !has && pr.preset.OnlyOwnModels {
 			_, has = pr.tierOf(w.model)
 		}
 	}
@@ -157,24 +155,24 @@ func (p *planner) substitute(o offer) (offer, bool) {
 	if _, inTier := pr.tierOf(w.model); inTier {
 		return o, false
 	}
-	// Answering for Claude is what a Z.AI provider is for, unless its list says otherwise.
-	zai := pr.Type == config.ZAI && !lists
+	// Standing in is what such a provider is for, unless its list says otherwise.
+	standIn := pr.preset.StandsInFor != "" && !lists
 	o.fit = standsIn
-	if zai && w.maker == config.Anthropic {
+	if standIn && pr.standsInFor(w.maker) {
 		o.fit = serves
 	}
 	if p.active && pr.largest > 0 {
 		if v, ok := p.rules.tierFor(w.lower, p.Request); ok {
 			o.tiered, o.tier, o.why = true, v.tier, v.why
-			if zai && v.named {
+			if standIn && v.named {
 				o.fit = serves
 			}
 			return o, true
 		}
 	}
-	// The other two types of provider front all kinds of model, so without a
+	// Most types of provider front all kinds of model, so without a
 	// list an unfamiliar name may well be theirs.
-	mayKnow := w.maker == "" && !lists && pr.Type != config.ZAI
+	mayKnow := w.maker == "" && !lists && !pr.preset.OnlyOwnModels
 	if fallback := p.rules.defaultModel(p.active); fallback != "" && !mayKnow {
 		model, ok := pr.accepts(fallback)
 		return o.with(o.fit, model, "default model"), ok

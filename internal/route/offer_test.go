@@ -8,6 +8,9 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/route"
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
+	"sluice/internal/wire/responses"
 )
 
 type providers = []config.Provider
@@ -17,51 +20,51 @@ func TestRequestGoesWhereItsModelIs(t *testing.T) {
 	for _, test := range []struct {
 		name      string
 		providers providers
-		dialect   wire.Dialect
+		format    wire.Format
 		model     string
 		want      string
 	}{
-		{"gpt passes over Anthropic", providers{anthropic, openai}, wire.Messages, "gpt-5", "openai/gpt-5"},
-		{"o-series is OpenAI's", providers{anthropic, openai}, wire.Messages, "o3-mini", "openai/o3-mini"},
-		{"claude passes over OpenAI", providers{openai, anthropic}, wire.Chat, sonnet, "anthropic/" + sonnet},
-		{"claude prefers Z.AI to OpenAI", providers{openai, zai}, wire.Chat, sonnet, "zai/glm-4.5"},
-		{"glm passes over Anthropic", providers{anthropic, zai}, wire.Messages, "GLM-4.7", "zai/GLM-4.7"},
-		{"Z.AI backs up Anthropic", providers{anthropic, zai}, wire.Messages, sonnet, "anthropic/" + sonnet + " zai/glm-4.5"},
-		{"Z.AI only backs up gpt", providers{zai, openai}, wire.Chat, "gpt-5", "openai/gpt-5 zai/glm-4.5"},
-		{"a lone OpenAI serves Messages", providers{openai}, wire.Messages, sonnet, "openai/" + sonnet},
-		{"a lone Anthropic serves Chat", providers{anthropic}, wire.Chat, "gpt-5", "anthropic/gpt-5"},
-		{"an unfamiliar name stays in its format", providers{anthropic, openai}, wire.Chat, "kimi", "openai/kimi anthropic/kimi"},
-		{"a reseller's prefix is no maker", providers{anthropic, openai}, wire.Chat, "x/claude", "openai/x/claude anthropic/x/claude"},
-		{"a provider without keys is passed over", providers{provider(config.Anthropic, keyless), zai}, wire.Messages, sonnet, "zai/glm-4.5"},
-		{"no keys at all", providers{provider(config.Anthropic, keyless)}, wire.Messages, sonnet, "503"},
+		{"gpt passes over Anthropic", providers{anthropic, openai}, messages.Format, "gpt-5", "openai/gpt-5"},
+		{"o-series is OpenAI's", providers{anthropic, openai}, messages.Format, "o3-mini", "openai/o3-mini"},
+		{"claude passes over OpenAI", providers{openai, anthropic}, chat.Format, sonnet, "anthropic/" + sonnet},
+		{"claude prefers Z.AI to OpenAI", providers{openai, zai}, chat.Format, sonnet, "zai/glm-4.5"},
+		{"glm passes over Anthropic", providers{anthropic, zai}, messages.Format, "GLM-4.7", "zai/GLM-4.7"},
+		{"Z.AI backs up Anthropic", providers{anthropic, zai}, messages.Format, sonnet, "anthropic/" + sonnet + " zai/glm-4.5"},
+		{"Z.AI only backs up gpt", providers{zai, openai}, chat.Format, "gpt-5", "openai/gpt-5 zai/glm-4.5"},
+		{"a lone OpenAI serves Messages", providers{openai}, messages.Format, sonnet, "openai/" + sonnet},
+		{"a lone Anthropic serves Chat", providers{anthropic}, chat.Format, "gpt-5", "anthropic/gpt-5"},
+		{"an unfamiliar name stays in its format", providers{anthropic, openai}, chat.Format, "kimi", "openai/kimi anthropic/kimi"},
+		{"a reseller's prefix is no maker", providers{anthropic, openai}, chat.Format, "x/claude", "openai/x/claude anthropic/x/claude"},
+		{"a provider without keys is passed over", providers{providerOf("anthropic", keyless), zai}, messages.Format, sonnet, "zai/glm-4.5"},
+		{"no keys at all", providers{providerOf("anthropic", keyless)}, messages.Format, sonnet, "503"},
 
 		{"a mapping earns its place despite translation",
-			providers{provider(config.OpenAI, mapping(sonnet, "gpt-5")), anthropic}, wire.Messages, sonnet, "openai/gpt-5 anthropic/" + sonnet},
+			providers{providerOf("openai", mapping(sonnet, "gpt-5")), anthropic}, messages.Format, sonnet, "openai/gpt-5 anthropic/" + sonnet},
 		{"a mapping comes before the tiers",
-			providers{provider(config.ZAI, mapping(sonnet, "GLM-4.7"))}, wire.Messages, sonnet, "zai/GLM-4.7"},
+			providers{providerOf("zai", mapping(sonnet, "GLM-4.7"))}, messages.Format, sonnet, "zai/GLM-4.7"},
 		{"a mapping comes before the list",
-			providers{provider(config.ZAI, lists("a", "b"), mapping("a", "b"))}, wire.Messages, "a", "zai/b"},
+			providers{providerOf("zai", lists("a", "b"), mapping("a", "b"))}, messages.Format, "a", "zai/b"},
 		{"a mapping is exact",
-			providers{provider(config.Anthropic, mapping("claude", "x"))}, wire.Messages, sonnet, "anthropic/" + sonnet},
+			providers{providerOf("anthropic", mapping("claude", "x"))}, messages.Format, sonnet, "anthropic/" + sonnet},
 
 		{"a list without the model is passed over",
-			providers{provider(config.Anthropic, named("a"), lists("claude-haiku")), anthropic}, wire.Messages, sonnet, "anthropic/" + sonnet},
+			providers{providerOf("anthropic", named("a"), lists("claude-haiku")), anthropic}, messages.Format, sonnet, "anthropic/" + sonnet},
 		{"a list with the model wins",
-			providers{anthropic, provider(config.OpenAI, lists("Llama"))}, wire.Messages, "llama", "openai/llama anthropic/llama"},
+			providers{anthropic, providerOf("openai", lists("Llama"))}, messages.Format, "llama", "openai/llama anthropic/llama"},
 		{"tiers keep to the list and its spelling",
-			providers{provider(config.ZAI, lists("GLM-4.7", "GLM-4.5-Air"))}, wire.Messages, sonnet, "zai/GLM-4.7"},
+			providers{providerOf("zai", lists("GLM-4.7", "GLM-4.5-Air"))}, messages.Format, sonnet, "zai/GLM-4.7"},
 		{"a list rules out Z.AI's other models too",
-			providers{provider(config.ZAI, lists("GLM-4.7"))}, wire.Messages, "glm-5", "zai/GLM-4.7"},
+			providers{providerOf("zai", lists("GLM-4.7"))}, messages.Format, "glm-5", "zai/GLM-4.7"},
 		{"a model that no list has goes to its maker first",
-			providers{provider(config.ZAI, lists("GLM-4.7")), provider(config.Anthropic, lists("claude-old"))},
-			wire.Messages, sonnet, "anthropic/" + sonnet + " zai/GLM-4.7"},
+			providers{providerOf("zai", lists("GLM-4.7")), providerOf("anthropic", lists("claude-old"))},
+			messages.Format, sonnet, "anthropic/" + sonnet + " zai/GLM-4.7"},
 		{"a model that nobody can have is refused",
-			providers{provider(config.OpenAI, lists("llama"))}, wire.Chat, "mistral", "404"},
+			providers{providerOf("openai", lists("llama"))}, chat.Format, "mistral", "404"},
 		{"the default tiers are Z.AI's alone",
-			providers{provider(config.OpenAI, lists("glm-4.5"))}, wire.Messages, sonnet, "404"},
+			providers{providerOf("openai", lists("glm-4.5"))}, messages.Format, sonnet, "404"},
 	} {
 		t.Run(test.name, func(t *testing.T) {
-			newRouter(t, "failover", "", test.providers...).expect(askIn(t, test.dialect, test.model), test.want)
+			newRouter(t, "failover", "", test.providers...).expect(askIn(t, test.format, test.model), test.want)
 		})
 	}
 }
@@ -69,21 +72,21 @@ func TestRequestGoesWhereItsModelIs(t *testing.T) {
 func TestCallersFormatIsKeptWhereTheProviderSpeaksIt(t *testing.T) {
 	for _, test := range []struct {
 		provider config.Provider
-		from, to wire.Dialect
+		from, to wire.Format
 	}{
-		{zai, wire.Messages, wire.Messages},
-		{zai, wire.Chat, wire.Chat},
-		{anthropic, wire.Chat, wire.Messages},
-		{openai, wire.Messages, wire.Chat},
+		{zai, messages.Format, messages.Format},
+		{zai, chat.Format, chat.Format},
+		{anthropic, chat.Format, messages.Format},
+		{openai, messages.Format, chat.Format},
 	} {
-		if got := newRouter(t, "failover", "", test.provider).plan(askIn(t, test.from, "m")).Targets[0].Dialect; got != test.to {
+		if got := newRouter(t, "failover", "", test.provider).plan(askIn(t, test.from, "m")).Targets[0].Format; got != test.to {
 			t.Errorf("%v on %s is sent as %v", test.from, test.provider.Name, got)
 		}
 	}
 }
 
 func TestUntranslatableRequestsNeedTheirOwnFormat(t *testing.T) {
-	responses := parse(t, wire.Responses, `{"model":"gpt-5","input":"hi"}`)
+	responses := parse(t, responses.Format, `{"model":"gpt-5","input":"hi"}`)
 	newRouter(t, "failover", "", zai, openai).expect(responses, "openai/gpt-5")
 	newRouter(t, "failover", "", zai).expect(responses, "404")
 
@@ -93,8 +96,8 @@ func TestUntranslatableRequestsNeedTheirOwnFormat(t *testing.T) {
 }
 
 func TestRefusalBlamesTheEndpointWhenOnlyAnotherFormatHasTheModel(t *testing.T) {
-	r := newRouter(t, "failover", "", zai, provider(config.OpenAI, lists("gpt-5")))
-	_, err := route.Plan(r.cfg, r.rules, parse(t, wire.Responses, `{"model":"glm-4.7"}`))
+	r := newRouter(t, "failover", "", zai, providerOf("openai", lists("gpt-5")))
+	_, err := route.Plan(r.cfg, r.rules, parse(t, responses.Format, `{"model":"glm-4.7"}`))
 	if err == nil || !strings.Contains(err.Error(), "this endpoint") {
 		t.Errorf("got %v", err)
 	}
@@ -103,7 +106,7 @@ func TestRefusalBlamesTheEndpointWhenOnlyAnotherFormatHasTheModel(t *testing.T) 
 func TestOtherPathsAlwaysReachTheSameProvider(t *testing.T) {
 	r := newRouter(t, "round_robin", `"overrides":{"*":"glm-5"}`, openai, anthropic, zai)
 	for turn := range uint64(3) {
-		r.expect(route.Input{Dialect: wire.Messages, Pooled: true, Turn: turn}, "anthropic/ zai/")
+		r.expect(route.Input{Format: messages.Format, Pooled: true, Turn: turn}, "anthropic/ zai/")
 	}
 }
 
@@ -114,7 +117,7 @@ func TestDefaultModelFillsTheGaps(t *testing.T) {
 		r.rules = route.Compile(r.cfg, r.cfg.ModelRouting)
 		return r
 	}
-	nameless := parse(t, wire.Chat, `{"messages":[{"role":"user","content":"hi"}]}`)
+	nameless := parse(t, chat.Format, `{"messages":[{"role":"user","content":"hi"}]}`)
 	withDefault("glm-4.7", "", anthropic, zai).expect(nameless, "zai/glm-4.7")
 	withDefault("glm-4.7", `"defaultModel":"glm-5"`, zai).expect(nameless, "zai/glm-5")
 	withDefault("glm-4.7", `"enabled":false`, zai).expect(ask(t, "claude-x"), "zai/glm-4.7")
@@ -127,7 +130,7 @@ func TestDefaultModelFillsTheGaps(t *testing.T) {
 func TestOverridesApplyInOrder(t *testing.T) {
 	r := newRouter(t, "failover",
 		`"overrides":{"*":"glm-any","Claude-Opus":"glm-saved"}, "keyOverrides":{"ann":{"claude-opus":"glm-ann"}}`,
-		provider(config.ZAI, mapping("claude-opus", "glm-mapped")))
+		providerOf("zai", mapping("claude-opus", "glm-mapped")))
 	in := ask(t, "claude-opus")
 	in.Override, in.ClientModel, in.ClientID = "glm-header", "glm-client", "ann"
 	r.expect(in, "zai/glm-header")
@@ -174,7 +177,7 @@ func TestOwnCredentialGoesOnlyToAnthropic(t *testing.T) {
 
 	newRouter(t, "failover", "", zai).expect(own("claude-sonnet", false), "403")
 	newRouter(t, "failover", "", zai).expect(own("claude-sonnet", true), "zai/glm-4.5")
-	newRouter(t, "failover", "", provider(config.Anthropic, keyless, lists("claude-old")), openai).
+	newRouter(t, "failover", "", providerOf("anthropic", keyless, lists("claude-old")), openai).
 		expect(own("claude-new", true), "own:anthropic/claude-new")
 
 	overridden := newRouter(t, "failover", `"overrides":{"*":"glm-5"}`, anthropic, zai)

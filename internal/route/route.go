@@ -12,24 +12,25 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/outcome"
+	"sluice/internal/provider"
 	"sluice/internal/route/affinity"
 	"sluice/internal/wire"
 )
 
 // Input is all that a decision rests on.
 type Input struct {
-	// Request is nil on a path whose body Sluice does not read. Dialect then
+	// Request is nil on a path whose body Sluice does not read. Format then
 	// says which format the path belongs to.
 	Request *wire.Request
-	Dialect wire.Dialect
-	Native  bool // the request cannot be translated
+	Format  wire.Format
+	Native  bool // the endpoint has no counterpart in other formats
 	Bound   bool // it names state at a provider, so the providers are not taken in turn
 
 	Override    string // the admin's x-model-override
 	ClientModel string // the model of the caller's client key
 	ClientID    string
 
-	Own    bool // the caller brought an Anthropic credential
+	Own    bool // the caller brought a credential of its own
 	Pooled bool // the caller may spend pooled keys
 
 	Turn         uint64 // from Turns; unused when there is a Pin or Hashed is set
@@ -69,11 +70,11 @@ type Decision struct {
 // Target is one model on one provider.
 type Target struct {
 	Provider *config.Provider
-	Model    string       // empty if the request names none
-	Dialect  wire.Dialect // the format to speak to the provider
-	Own      bool         // send the caller's credential, not a pooled key
-	Tier     string       // empty unless a tier chose the model
-	Reason   string       // one line for a trace; holds no text of the caller's
+	Model    string      // empty if the request names none
+	Format   wire.Format // the format to speak to the provider
+	Own      bool        // send the caller's credential, not a pooled key
+	Tier     string      // empty unless a tier chose the model
+	Reason   string      // one line for a trace; holds no text of the caller's
 
 	// KeyModels holds, by key id, the models that replace Model on provider keys
 	// with an override of their own. It is usually nil.
@@ -102,7 +103,7 @@ type planner struct {
 	rules    *Rules
 	strategy string
 	active   bool // the model routing policy applies
-	want     want
+	want     wantedModel
 	shadow   string
 }
 
@@ -125,7 +126,7 @@ func plan(cfg *config.Config, rules *Rules, in *Input, active bool) (Decision, e
 	targets := make([]Target, 0, len(own)+len(pooled))
 	for _, o := range own {
 		reason := "caller's own credential; " + o.why
-		targets = append(targets, Target{Provider: o.provider.Provider, Model: o.model, Dialect: o.dialect, Own: true, Reason: reason})
+		targets = append(targets, Target{Provider: o.provider.Provider, Model: o.model, Format: o.format, Own: true, Reason: reason})
 	}
 	for _, o := range pooled {
 		placed := p.placement(o, len(targets) == 0)
@@ -139,7 +140,7 @@ func plan(cfg *config.Config, rules *Rules, in *Input, active bool) (Decision, e
 }
 
 func (p *planner) target(o offer, model, tier, reason string) Target {
-	t := Target{Provider: o.provider.Provider, Model: model, Dialect: o.dialect, Tier: tier, Reason: reason}
+	t := Target{Provider: o.provider.Provider, Model: model, Format: o.format, Tier: tier, Reason: reason}
 	if !p.active || p.Request == nil || p.want.personal {
 		return t
 	}
@@ -163,14 +164,15 @@ func (p *planner) refusal() *wire.Error {
 			continue
 		}
 		keyed++
-		if _, speaks := p.dialectFor(pr); speaks {
+		if _, speaks := p.formatFor(pr); speaks {
 			reachable++
 		}
 	}
 	switch {
 	case !p.Pooled:
 		return &wire.Error{Status: http.StatusForbidden, NoRetry: true,
-			Message: "your own credential can go only to a provider of type anthropic, and none here takes this request; send a Sluice key instead"}
+			Message: "your own credential can go only to a provider of type " + provider.List(provider.PassThroughTypes()) +
+				", and none here takes this request; send a Sluice key instead"}
 	case keyed == 0:
 		return &wire.Error{Status: http.StatusServiceUnavailable, NoRetry: true,
 			Message: "no provider key is configured; the operator must add one"}

@@ -7,17 +7,19 @@ import (
 	"testing"
 
 	"sluice/internal/config"
+	"sluice/internal/provider"
 	"sluice/internal/route"
 	"sluice/internal/wire"
+	"sluice/internal/wire/messages"
 )
 
 // provider is named after its type unless an option renames it.
-func provider(kind config.ProviderType, options ...func(*config.Provider)) config.Provider {
+func providerOf(kind provider.Type, options ...func(*config.Provider)) config.Provider {
 	p := config.Provider{Name: string(kind), Type: kind, Weight: 1}
-	if kind != config.OpenAI {
+	if kind != "openai" {
 		p.MessagesURL = "http://127.0.0.1:1"
 	}
-	if kind != config.Anthropic {
+	if kind != "anthropic" {
 		p.ChatURL = "http://127.0.0.1:1/v1"
 	}
 	p.Keys = []config.Key{{ID: "key-1", Account: "one"}}
@@ -40,9 +42,9 @@ func mapping(from, to string) func(*config.Provider) {
 func keyless(p *config.Provider) { p.Keys = nil }
 
 var (
-	anthropic = provider(config.Anthropic)
-	zai       = provider(config.ZAI)
-	openai    = provider(config.OpenAI)
+	anthropic = providerOf("anthropic")
+	zai       = providerOf("zai")
+	openai    = providerOf("openai")
 )
 
 type router struct {
@@ -98,21 +100,21 @@ func (r *router) expect(in route.Input, want string) route.Decision {
 	return decision
 }
 
-func parse(t testing.TB, d wire.Dialect, body string) route.Input {
+func parse(t testing.TB, d wire.Format, body string) route.Input {
 	t.Helper()
-	req, err := wire.Parse(d, []byte(body))
+	req, err := d.Parse([]byte(body))
 	if err != nil {
 		t.Fatal(err)
 	}
 	return route.Input{Request: req, Pooled: true}
 }
 
-func askIn(t testing.TB, d wire.Dialect, model string) route.Input {
+func askIn(t testing.TB, d wire.Format, model string) route.Input {
 	t.Helper()
 	return parse(t, d, fmt.Sprintf(`{"model":%q,"max_tokens":1000,"messages":[{"role":"user","content":"hi"}]}`, model))
 }
 
-func ask(t testing.TB, model string) route.Input { return askIn(t, wire.Messages, model) }
+func ask(t testing.TB, model string) route.Input { return askIn(t, messages.Format, model) }
 
 func BenchmarkPlan(b *testing.B) {
 	for _, bench := range []struct {

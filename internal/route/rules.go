@@ -10,7 +10,10 @@ import (
 	"strings"
 
 	"sluice/internal/config"
+	"sluice/internal/model"
 	"sluice/internal/model/usage"
+	"sluice/internal/provider"
+	"sluice/internal/wire"
 )
 
 // The tiers, as indexes into config.TierNames.
@@ -28,7 +31,7 @@ const anySize = math.MaxInt
 type Rules struct {
 	Config config.ModelRouting // the policy in force
 
-	providers    []*provider // by priority, then in the document's order
+	providers    []*entry // by priority, then in the document's order
 	tiers        [tierCount]config.Tier
 	rules        []rule
 	overrides    overrides
@@ -37,9 +40,11 @@ type Rules struct {
 	envDefault   string // DEFAULT_MODEL
 }
 
-// provider is a configured provider, with its models ready for look-up.
-type provider struct {
+// entry is a configured provider, with its models ready for look-up.
+type entry struct {
 	*config.Provider
+	preset  *provider.Preset
+	formats []wire.Format
 	seed    uint64            // its identity in rendezvous hashing
 	listed  map[string]string // lower-case name to the document's spelling
 	tiers   [tierCount][]candidate
@@ -50,9 +55,9 @@ type provider struct {
 
 // candidate is a tier's model on one provider.
 type candidate struct {
-	name   string
-	window int
-	price  usage.Money // for comparison only
+	name          string
+	contextWindow int
+	price         usage.Money // for comparison only
 }
 
 // overrides maps a lower-case model name, or "*", to the model to use.
@@ -101,7 +106,8 @@ func Compile(cfg *config.Config, policy config.ModelRouting) *Rules {
 	}
 	windows := lowerKeys(policy.ContextWindows)
 	for i := range cfg.Providers {
-		p := &provider{Provider: &cfg.Providers[i], seed: seed(cfg.Providers[i].Name), listed: map[string]string{}}
+		p := &entry{Provider: &cfg.Providers[i], seed: seed(cfg.Providers[i].Name), listed: map[string]string{}}
+		p.preset, p.formats = p.Preset(), p.Server().Driver().Formats()
 		for _, model := range p.Models {
 			p.listed[strings.ToLower(model)] = model
 		}
@@ -113,15 +119,15 @@ func Compile(cfg *config.Config, policy config.ModelRouting) *Rules {
 		r.fillTiers(p, windows, cfg.Usage)
 		r.providers = append(r.providers, p)
 	}
-	slices.SortStableFunc(r.providers, func(a, b *provider) int { return cmp.Compare(b.Priority, a.Priority) })
+	slices.SortStableFunc(r.providers, func(a, b *entry) int { return cmp.Compare(b.Priority, a.Priority) })
 	return r
 }
 
 // fillTiers gives a provider the tier models that it can serve.
-func (r *Rules) fillTiers(p *provider, windows map[string]int, prices config.Usage) {
+func (r *Rules) fillTiers(p *entry, windows map[string]int, prices config.Usage) {
 	stock := config.DefaultModelRouting().Tiers.All()
 	for i, tier := range r.tiers {
-		if p.Type != config.ZAI && slices.Equal(tier.Models, stock[i].Models) {
+		if slices.Equal(tier.Models, stock[i].Models) && model.MakerOf(tier.Models[0]) != p.preset.Maker {
 			continue
 		}
 		for _, model := range tier.Models {
@@ -129,8 +135,8 @@ func (r *Rules) fillTiers(p *provider, windows map[string]int, prices config.Usa
 			if !ok {
 				continue
 			}
-			c := candidate{name: name, window: cmp.Or(windows[strings.ToLower(model)], anySize), price: math.MaxInt64}
-			if cost := usage.Price(prices, model, usage.Tokens{Input: 1000, Output: 1000}); cost.Priced {
+			c := candidate{name: name, contextWindow: cmp.Or(windows[strings.ToLower(model)], anySize), price: math.MaxInt64}
+			if cost := prices.Price(model, usage.Tokens{Input: 1000, Output: 1000}); cost.Priced {
 				c.price = cost.Amount
 			}
 			p.tiers[i] = append(p.tiers[i], c)
@@ -140,24 +146,28 @@ func (r *Rules) fillTiers(p *provider, windows map[string]int, prices config.Usa
 		p.tiers[heavy] = slices.DeleteFunc(p.tiers[heavy], func(c candidate) bool { return strings.EqualFold(c.name, glm5.Model) })
 	}
 	for _, c := range slices.Concat(p.tiers[:]...) {
-		p.largest = max(p.largest, c.window)
+		p.largest = max(p.largest, c.contextWindow)
 	}
 }
 
 // accepts reports whether a model that the operator named may be sent to the
 // provider, and how to spell it there.
-func (p *provider) accepts(model string) (string, bool) {
-	lower := strings.ToLower(model)
+func (p *entry) accepts(name string) (string, bool) {
 	if len(p.listed) > 0 {
-		name, ok := p.listed[lower]
-		return name, ok
+		listed, ok := p.listed[strings.ToLower(name)]
+		return listed, ok
 	}
-	maker := makerOf(lower)
-	return model, maker == p.Type || maker == ""
+	maker := model.MakerOf(name)
+	return name, maker == p.preset.Maker || maker == ""
+}
+
+// standsInFor reports whether the provider answers to a maker's names with models of its own.
+func (p *entry) standsInFor(maker model.Maker) bool {
+	return maker != "" && maker == p.preset.StandsInFor
 }
 
 // tierOf finds the heaviest of the provider's tiers that holds a model.
-func (p *provider) tierOf(model string) (int, bool) {
+func (p *entry) tierOf(model string) (int, bool) {
 	for tier := heavy; tier >= light; tier-- {
 		if slices.ContainsFunc(p.tiers[tier], func(c candidate) bool { return strings.EqualFold(c.name, model) }) {
 			return tier, true
@@ -181,8 +191,8 @@ func (r *Rules) TierModels() []TierModel {
 		for tier, candidates := range slices.Backward(p.tiers[:]) {
 			for _, c := range candidates {
 				m := TierModel{Provider: p.Provider, Tier: config.TierNames[tier], Model: c.name}
-				if c.window != anySize {
-					m.Window = c.window
+				if c.contextWindow != anySize {
+					m.Window = c.contextWindow
 				}
 				models = append(models, m)
 			}
@@ -194,7 +204,7 @@ func (r *Rules) TierModels() []TierModel {
 // DefaultModelOn returns the default model, if the named provider would take it.
 func (r *Rules) DefaultModelOn(providerName string) (string, bool) {
 	model := r.defaultModel(r.Config.Enabled && !r.Config.ShadowMode)
-	i := slices.IndexFunc(r.providers, func(p *provider) bool { return p.Name == providerName })
+	i := slices.IndexFunc(r.providers, func(p *entry) bool { return p.Name == providerName })
 	if model == "" || i < 0 {
 		return "", false
 	}
@@ -206,21 +216,6 @@ func (r *Rules) defaultModel(policyActive bool) string {
 		return cmp.Or(r.Config.DefaultModel, r.envDefault)
 	}
 	return r.envDefault
-}
-
-// makerOf tells from a lower-case name which type of provider has the model.
-// It is empty for any other name, such as one with a reseller's prefix.
-func makerOf(model string) config.ProviderType {
-	switch {
-	case strings.HasPrefix(model, "claude"):
-		return config.Anthropic
-	case strings.HasPrefix(model, "glm"):
-		return config.ZAI
-	case strings.HasPrefix(model, "gpt"), strings.HasPrefix(model, "chatgpt"), strings.HasPrefix(model, "codex"),
-		len(model) >= 2 && model[0] == 'o' && '1' <= model[1] && model[1] <= '9':
-		return config.OpenAI
-	}
-	return ""
 }
 
 func tierIndex(name string) int { return slices.Index(config.TierNames[:], name) }

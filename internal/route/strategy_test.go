@@ -17,7 +17,7 @@ import (
 // weighted returns Anthropic providers named 0, 1, and so on.
 func weighted(weights ...int) (all []config.Provider) {
 	for i, weight := range weights {
-		all = append(all, provider(config.Anthropic, named(strconv.Itoa(i)), func(p *config.Provider) { p.Weight = weight }))
+		all = append(all, providerOf("anthropic", named(strconv.Itoa(i)), func(p *config.Provider) { p.Weight = weight }))
 	}
 	return all
 }

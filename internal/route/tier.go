@@ -87,11 +87,11 @@ func (p *planner) appendTier(targets []Target, o offer, reason string) []Target 
 }
 
 // rank appends the tier's models that hold need tokens, best first.
-func (p *planner) rank(models []ranked, pr *provider, tier, need int) []ranked {
+func (p *planner) rank(models []ranked, pr *entry, tier, need int) []ranked {
 	candidates := pr.tiers[tier]
 	for i := range candidates {
 		c := &candidates[i]
-		if c.window < need {
+		if c.contextWindow < need {
 			continue
 		}
 		var load ModelLoad
@@ -134,7 +134,7 @@ func (p *planner) score(strategy string, position float64, load ModelLoad) float
 
 // turnedAway reports whether this request has nothing more to gain from a model.
 // Limits and plans belong to an account, so each account gets one try.
-func (p *planner) turnedAway(pr *provider, model string) bool {
+func (p *planner) turnedAway(pr *entry, model string) bool {
 	refusals := 0
 	for _, t := range p.Tried {
 		if t.Provider != pr.Name || t.Model != model {
@@ -156,7 +156,7 @@ func (p *planner) turnedAway(pr *provider, model string) bool {
 
 // switchesSpent reports whether the request must stay with the model that it
 // last tried on this provider.
-func (p *planner) switchesSpent(pr *provider) (last string, spent bool) {
+func (p *planner) switchesSpent(pr *entry) (last string, spent bool) {
 	switches := 0
 	for _, t := range p.Tried {
 		if _, inTier := pr.tierOf(t.Model); !inTier || t.Provider != pr.Name {
@@ -172,7 +172,7 @@ func (p *planner) switchesSpent(pr *provider) (last string, spent bool) {
 
 // downgrade appends the ready models of the first lower tier that has any and
 // that the request may still move to.
-func (p *planner) downgrade(models []ranked, pr *provider, from, need int) (_ []ranked, to int) {
+func (p *planner) downgrade(models []ranked, pr *entry, from, need int) (_ []ranked, to int) {
 	var visited [tierCount]bool
 	left := p.rules.Config.Failover.MaxTierDowngradesPerRequest
 	for _, t := range p.Tried {

@@ -9,7 +9,7 @@ import (
 	"sluice/internal/outcome"
 	"sluice/internal/route"
 	"sluice/internal/route/affinity"
-	"sluice/internal/wire"
+	"sluice/internal/wire/messages"
 )
 
 const heavyTier = "zai/glm-5 zai/glm-4.7 zai/glm-4.6"
@@ -56,7 +56,7 @@ func TestDefaultsClassifyWhatNoRuleNames(t *testing.T) {
 		{"auto", tools + `,` + turns(1), "heavy", "tools"},
 		{"auto", fmt.Sprintf(image, "AAAA"), "heavy", "images"},
 	} {
-		got := r.plan(parse(t, wire.Messages, `{"model":"`+test.model+`",`+test.rest+`}`)).Targets[0]
+		got := r.plan(parse(t, messages.Format, `{"model":"`+test.model+`",`+test.rest+`}`)).Targets[0]
 		if got.Tier != test.tier || !strings.Contains(got.Reason, test.why) {
 			t.Errorf("%s %.60s: got %s (%s), want %s (%s)", test.model, test.rest, got.Tier, got.Reason, test.tier, test.why)
 		}
@@ -74,7 +74,7 @@ func TestRuleNeedsAllItsConditions(t *testing.T) {
 		`"model":"my-1","max_tokens":100,` + tools + `,` + turns(1): "medium",
 		`"model":"my-1","max_tokens":100,` + turns(2):               "medium",
 	} {
-		if got := r.plan(parse(t, wire.Messages, "{"+body+"}")).Targets[0].Tier; got != want {
+		if got := r.plan(parse(t, messages.Format, "{"+body+"}")).Targets[0].Tier; got != want {
 			t.Errorf("%s: got %s, want %s", body, got, want)
 		}
 	}
@@ -123,7 +123,7 @@ func TestTieGoesToTheCheaperModel(t *testing.T) {
 
 func TestPromptGoesToAModelThatHoldsIt(t *testing.T) {
 	sized := func(model string, tokens, maxTokens int) route.Input {
-		return parse(t, wire.Messages, fmt.Sprintf(`{"model":%q,"max_tokens":%d,"messages":[{"role":"user","content":%q}]}`,
+		return parse(t, messages.Format, fmt.Sprintf(`{"model":%q,"max_tokens":%d,"messages":[{"role":"user","content":%q}]}`,
 			model, maxTokens, strings.Repeat("word", tokens)))
 	}
 	r := newRouter(t, "failover", "", zai)
@@ -133,7 +133,7 @@ func TestPromptGoesToAModelThatHoldsIt(t *testing.T) {
 	r.expect(sized("claude-sonnet", 300_000, 1000), heavyTier)
 
 	photo := fmt.Sprintf(image, strings.Repeat("AAAA", 300_000))
-	r.expect(parse(t, wire.Messages, `{"model":"claude-sonnet",`+photo+`}`), "zai/glm-4.5")
+	r.expect(parse(t, messages.Format, `{"model":"claude-sonnet",`+photo+`}`), "zai/glm-4.5")
 
 	newRouter(t, "failover", `"contextWindows":{"glm-4.5":500}`, zai).expect(sized("claude-sonnet", 600, 1), heavyTier)
 }
@@ -151,7 +151,7 @@ func TestRetryMovesOnOnlyFromAModelAtFault(t *testing.T) {
 }
 
 func TestAnotherAccountIsTriedBeforeAnotherModel(t *testing.T) {
-	twoAccounts := provider(config.ZAI, func(p *config.Provider) { p.Keys = append(p.Keys, config.Key{ID: "key-2", Account: "two"}) })
+	twoAccounts := providerOf("zai", func(p *config.Provider) { p.Keys = append(p.Keys, config.Key{ID: "key-2", Account: "two"}) })
 	r, in := newRouter(t, "failover", "", twoAccounts), ask(t, "claude-opus")
 	in.Tried = tried(outcome.RateLimited, "glm-5")
 	r.expect(in, heavyTier)
@@ -235,5 +235,5 @@ func TestPreferredModelIsRolledOutByShare(t *testing.T) {
 
 func TestAModelThatIsTurnedOffDoesNotCountAsTheLargest(t *testing.T) {
 	r := newRouter(t, "failover", `"glm5":{"enabled":false},"contextWindows":{"glm-5":1000000}`, zai)
-	r.expect(parse(t, wire.Messages, `{"model":"claude-opus","max_tokens":250000}`), "zai/glm-4.7 zai/glm-4.6")
+	r.expect(parse(t, messages.Format, `{"model":"claude-opus","max_tokens":250000}`), "zai/glm-4.7 zai/glm-4.6")
 }

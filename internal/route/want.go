@@ -2,19 +2,22 @@ package route
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/tidwall/match"
 
 	"sluice/internal/config"
+	"sluice/internal/model"
+	"sluice/internal/provider"
 	"sluice/internal/wire"
 )
 
-// want is the model that a request is after, before any provider has its say.
-type want struct {
+// wantedModel is the model that a request is after, before any provider has its say.
+type wantedModel struct {
 	model     string
 	lower     string
-	maker     config.ProviderType
+	maker     model.Maker
 	requested string // the caller's own choice, in lower case
 	why       string
 
@@ -22,11 +25,11 @@ type want struct {
 	personal bool // and that override was meant for this caller alone
 }
 
-func (p *planner) wanted() want {
+func (p *planner) wanted() wantedModel {
 	if p.Request == nil {
-		return want{why: "forwarded as it came"}
+		return wantedModel{why: "forwarded as it came"}
 	}
-	w := want{model: p.Request.Model, requested: strings.ToLower(p.Request.Model), why: "model as requested"}
+	w := wantedModel{model: p.Request.Model, requested: strings.ToLower(p.Request.Model), why: "model as requested"}
 	if p.Override != "" {
 		w.model, w.why, w.forced, w.personal = p.Override, "x-model-override", true, true
 	} else if p.ClientModel != "" {
@@ -39,17 +42,17 @@ func (p *planner) wanted() want {
 		w.model, w.why = model, "default model"
 	}
 	w.lower = strings.ToLower(w.model)
-	w.maker = makerOf(w.lower)
+	w.maker = model.MakerOf(w.model)
 	return w
 }
 
 func (p *planner) savedOverride(o overrides, requested string) (string, bool) {
-	model, ok := o.lookup(requested)
+	name, ok := o.lookup(requested)
 	if ok && !p.Pooled {
-		// This caller can reach only Anthropic, where another maker's model would fail.
-		ok = makerOf(strings.ToLower(model)) == config.Anthropic
+		// This caller can reach only the maker that knows its credential.
+		ok = slices.ContainsFunc(provider.PassThroughTypes(), func(t provider.Type) bool { return t.Preset().Maker == model.MakerOf(name) })
 	}
-	return model, ok && p.active
+	return name, ok && p.active
 }
 
 // verdict is the tier that a request belongs in.

@@ -9,7 +9,7 @@ import (
 	"sluice/internal/admin/httpjson"
 	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 	"sluice/internal/tenant"
 	"sluice/internal/tenant/view"
 )
@@ -49,7 +49,7 @@ func (s *server) dashboard(w http.ResponseWriter, r *http.Request) {
 // stats gives a client key its own usage, and the admin token the fleet's.
 func (s *server) stats(w http.ResponseWriter, r *http.Request) {
 	offered := takeCredentials(r)
-	isClientKey := func(c upstream.Credential) bool {
+	isClientKey := func(c provider.Credential) bool {
 		return strings.HasPrefix(c.Secret.Reveal(), tenant.KeyPrefix) && !equal(c.Secret, s.Config.Current().Auth.AdminToken)
 	}
 	if i := slices.IndexFunc(offered, isClientKey); i >= 0 {

@@ -6,6 +6,7 @@ import (
 	"sluice/internal/cli/doctor"
 	"sluice/internal/relay"
 	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
 )
 
 // relay identifies the caller, and hands the request on.
@@ -38,7 +39,7 @@ func (s *server) relay(w http.ResponseWriter, r *http.Request, to relay.Endpoint
 func (s *server) authenticate(w http.ResponseWriter, r *http.Request) (relay.Caller, bool) {
 	caller, denied := s.identify(w, r, true)
 	if denied != nil {
-		dialectOf(r).WriteError(w, denied.err)
+		wire.WriteError(w, formats.Of(r), denied.err)
 	}
 	return caller, denied == nil
 }

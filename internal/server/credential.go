@@ -9,16 +9,16 @@ import (
 	"strings"
 
 	"sluice/internal/config"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 )
 
 // takeCredentials returns every credential that a request offers, and removes the
 // one in its query, so that nothing later can log or forward it.
-func takeCredentials(r *http.Request) []upstream.Credential {
-	var offered []upstream.Credential
+func takeCredentials(r *http.Request) []provider.Credential {
+	var offered []provider.Credential
 	add := func(header, value string) {
 		if value = strings.TrimSpace(value); value != "" {
-			offered = append(offered, upstream.Credential{Header: header, Secret: config.Secret(value)})
+			offered = append(offered, provider.Credential{Header: header, Secret: config.Secret(value)})
 		}
 	}
 	add("Authorization", bearer(r))

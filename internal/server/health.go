@@ -2,12 +2,10 @@ package server
 
 import (
 	"net/http"
-	"slices"
 	"time"
 
 	"sluice/internal/admin/httpjson"
 	"sluice/internal/calls/storepolicy"
-	"sluice/internal/config"
 	"sluice/internal/pool"
 	"sluice/internal/relay"
 )
@@ -62,7 +60,7 @@ func (s *server) health(w http.ResponseWriter, r *http.Request) {
 
 	code := http.StatusServiceUnavailable
 	switch {
-	case h.TotalKeys == 0 && !PassesThrough(cfg):
+	case h.TotalKeys == 0 && !cfg.PassesThrough():
 		h.Problem = relay.NoKeysAdvice
 	case h.TotalKeys > 0 && h.HealthyKeys == 0:
 		h.Problem = "no provider key is usable"
@@ -85,12 +83,6 @@ func (s *server) health(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	httpjson.JSON(w, code, h)
-}
-
-// PassesThrough reports whether a configuration is of use without any pooled key,
-// because callers can bring their own.
-func PassesThrough(cfg *config.Config) bool {
-	return slices.ContainsFunc(cfg.Providers, func(p config.Provider) bool { return p.Type == config.Anthropic })
 }
 
 // gauge is the use of a limit. Without a limit, the last three are 0.

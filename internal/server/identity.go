@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"sluice/internal/config"
-	"sluice/internal/provider/upstream"
+	"sluice/internal/provider"
 	"sluice/internal/relay"
 	"sluice/internal/tenant"
 	"sluice/internal/wire"
@@ -43,7 +43,7 @@ func (s *server) identify(w http.ResponseWriter, r *http.Request, fresh bool) (r
 	return caller, denied
 }
 
-func (s *server) identifyBy(w http.ResponseWriter, r *http.Request, cfg *config.Config, offered []upstream.Credential, fresh bool) (relay.Caller, *denial) {
+func (s *server) identifyBy(w http.ResponseWriter, r *http.Request, cfg *config.Config, offered []provider.Credential, fresh bool) (relay.Caller, *denial) {
 	caller, denied := s.byKey(r.Context(), cfg, offered, fresh)
 	if caller.Pooled || denied != nil && denied.err.Status != http.StatusUnauthorized {
 		allowPages(w, r)
@@ -80,9 +80,9 @@ func (s *server) identifyBy(w http.ResponseWriter, r *http.Request, cfg *config.
 }
 
 // byKey looks for one of Sluice's own keys. The caller is Pooled if it finds one.
-func (s *server) byKey(ctx context.Context, cfg *config.Config, offered []upstream.Credential, fresh bool) (relay.Caller, *denial) {
+func (s *server) byKey(ctx context.Context, cfg *config.Config, offered []provider.Credential, fresh bool) (relay.Caller, *denial) {
 	isOperator := func(cfg *config.Config) bool {
-		return slices.ContainsFunc(offered, func(c upstream.Credential) bool { return isOperatorKey(cfg, c.Secret) })
+		return slices.ContainsFunc(offered, func(c provider.Credential) bool { return isOperatorKey(cfg, c.Secret) })
 	}
 	if isOperator(cfg) {
 		caller := relay.Caller{Name: "operator", Pooled: true, Valid: isOperator}
@@ -115,15 +115,15 @@ func isOperatorKey(cfg *config.Config, offered config.Secret) bool {
 	return equal(offered, cfg.Auth.APIKey) || equal(offered, cfg.Auth.BearerSecret) || equal(offered, cfg.Auth.AccessKey)
 }
 
-// ownCredential returns the Anthropic credential among those offered, if any.
-func ownCredential(cfg *config.Config, offered []upstream.Credential) upstream.Credential {
+// ownCredential returns the provider's credential among those offered, if any.
+func ownCredential(cfg *config.Config, offered []provider.Credential) provider.Credential {
 	for _, c := range offered {
 		ours := isOperatorKey(cfg, c.Secret) || equal(c.Secret, cfg.Auth.AdminToken)
-		if c.Header != "" && strings.HasPrefix(c.Secret.Reveal(), "sk-ant-") && !ours {
+		if c.Header != "" && provider.IsOwnKey(c.Secret) && !ours {
 			return c
 		}
 	}
-	return upstream.Credential{}
+	return provider.Credential{}
 }
 
 // openMode reports whether any local caller may spend the pooled keys. If the

@@ -17,7 +17,7 @@ import (
 	"sluice/internal/server/catalog"
 	"sluice/internal/server/connect"
 	"sluice/internal/tenant"
-	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
 )
 
 // Options are the parts that a server is made of.
@@ -117,14 +117,6 @@ func (s *server) other(w http.ResponseWriter, r *http.Request) {
 	case r.Method == http.MethodOptions:
 		s.preflight(w, r)
 	default:
-		s.relay(w, r, relay.Endpoint{Name: "other", Kind: relay.Forward, Dialect: dialectOf(r)})
+		s.relay(w, r, relay.Endpoint{Name: "other", Kind: relay.Forward, Format: formats.Of(r)})
 	}
-}
-
-// dialectOf guesses which API a path without a route belongs to.
-func dialectOf(r *http.Request) wire.Dialect {
-	if r.Header["Anthropic-Version"] != nil || r.Header["X-Api-Key"] != nil || strings.HasPrefix(r.URL.Path, "/v1/messages") {
-		return wire.Messages
-	}
-	return wire.Chat
 }

@@ -1,9 +1,6 @@
 package stats
 
-import (
-	"sluice/internal/config"
-	"sluice/internal/model/usage"
-)
+import "sluice/internal/model"
 
 // A model's name is the caller's to choose, and rows are few and long-lived.
 // These rules go by one record alone, so that it lands in the same row
@@ -17,8 +14,8 @@ func confirmed(r *Record, t *Tally) bool {
 }
 
 // listed reports whether the built-in price list knows the model.
-func listed(model string) bool {
-	_, ok := usage.RatesOf(config.Usage{}, model)
+func listed(name string) bool {
+	_, ok := model.Prices{}.Of(name)
 	return ok
 }
 

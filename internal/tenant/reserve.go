@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"sluice/internal/calls/storepolicy"
+	"sluice/internal/model"
 	"sluice/internal/model/usage"
 	"sluice/internal/pool/gate"
 )
@@ -24,7 +25,7 @@ const maxRounds = 16
 
 // standIn prices a model that has no price, for a client with a budget:
 // $15 and $75 a million tokens, which is above nearly every listed model.
-var standIn = usage.Rates{Input: 15e6, Output: 75e6, CacheRead: 1.5e6, CacheWrite: 18.75e6, CacheWrite1h: 30e6}
+var standIn = model.Rates{Input: 15e6, Output: 75e6, CacheRead: 1.5e6, CacheWrite: 18.75e6, CacheWrite1h: 30e6}
 
 // Estimate is what is known of a request before it is sent.
 type Estimate struct {
@@ -245,7 +246,7 @@ func (res *Reservation) serialAfter(from Hold) int64 {
 // budgetPrice prices tokens for a budget, which holds even when costs are turned
 // off. It reports whether the model has a price of its own.
 func (res *Reservation) budgetPrice(t usage.Tokens) (_ usage.Money, listed bool) {
-	rates, listed := usage.RatesOf(res.registry.live.Current().Usage, res.model)
+	rates, listed := res.registry.live.Current().Usage.Prices.Of(res.model)
 	if !listed {
 		rates = standIn
 	}

@@ -1,6 +1,10 @@
 package wire
 
-import "bytes"
+import (
+	"bytes"
+
+	"sluice/internal/wire/jsonscan"
+)
 
 // What providers charge, roughly. The real figures vary with the model, and
 // with sizes in pixels or seconds that only decoding would show.
@@ -53,7 +57,7 @@ type attachment struct {
 
 func (r *Request) attach(a attachment) {
 	r.attachedBytes += len(a.data)
-	r.attachedTokens = min(r.attachedTokens+a.tokens(), maxCount)
+	r.attachedTokens = min(r.attachedTokens+a.tokens(), jsonscan.MaxCount)
 }
 
 func (a attachment) tokens() int64 {
@@ -63,13 +67,13 @@ func (a attachment) tokens() int64 {
 	}
 	size := int64(len(encoded)) * 3 / 4
 	switch {
-	case a.medium == image, hasPrefix(mediaType, "image/"):
+	case a.medium == image, jsonscan.HasPrefix(mediaType, "image/"):
 		return imageTokens
-	case a.medium == audio, hasPrefix(mediaType, "audio/"):
+	case a.medium == audio, jsonscan.HasPrefix(mediaType, "audio/"):
 		return size/audioBytesPerToken + 1
-	case a.medium == video, hasPrefix(mediaType, "video/"):
+	case a.medium == video, jsonscan.HasPrefix(mediaType, "video/"):
 		return max(size/audioBytesPerToken, imageTokens)
-	case hasPrefix(mediaType, "text/"):
+	case jsonscan.HasPrefix(mediaType, "text/"):
 		return size/bytesPerToken + 1
 	}
 	pages := countPages(encoded)
@@ -87,5 +91,5 @@ func cutDataURL(raw []byte) (header, rest []byte, ok bool) {
 	if !ok || comma < 0 {
 		return nil, nil, false
 	}
-	return bytes.ToLower(unescaped(url[:comma])), url[comma+1:], true
+	return bytes.ToLower(jsonscan.Unescaped(url[:comma])), url[comma+1:], true
 }

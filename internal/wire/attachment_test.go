@@ -1,4 +1,4 @@
-package wire
+package wire_test
 
 import (
 	"encoding/base64"
@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	. "sluice/internal/wire" //nolint:revive // the tables are full of its names
 )
 
 func encode(data string) string { return base64.StdEncoding.EncodeToString([]byte(data)) }
@@ -39,40 +41,40 @@ func TestAnAttachmentCountsAsWhatItCosts(t *testing.T) {
 	)
 	item := func(item string) string { return `{"input":[` + item + `]}` }
 	for _, c := range []struct {
-		dialect Dialect
-		body    string
-		want    int64
+		format Format
+		body   string
+		want   int64
 	}{
-		{Messages, turn(Messages, picture+","+document), imageTokens + 3*pageTokens},
-		{Messages, turn(Messages, `{"type":"image","source":{"type":"url","url":"https://a.example/i"}}`), imageTokens},
-		{Messages, turn(Messages, `{"type":"document","source":{"type":"file","file_id":"f"}}`), pageTokens},
-		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"ESCAPED"}}`), 3 * pageTokens},
-		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"250KB"}}`), 3 * pageTokens},
-		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"3MB"}}`), 10 * pageTokens},
-		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"!é\u00e9PDF"}}`), pageTokens},
+		{Messages, turn(Messages, picture+","+document), ImageTokens + 3*PageTokens},
+		{Messages, turn(Messages, `{"type":"image","source":{"type":"url","url":"https://a.example/i"}}`), ImageTokens},
+		{Messages, turn(Messages, `{"type":"document","source":{"type":"file","file_id":"f"}}`), PageTokens},
+		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"ESCAPED"}}`), 3 * PageTokens},
+		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"250KB"}}`), 3 * PageTokens},
+		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"3MB"}}`), 10 * PageTokens},
+		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","data":"!é\u00e9PDF"}}`), PageTokens},
 		{Messages, turn(Messages, `{"type":"document","source":{"type":"base64","media_type":"text\/csv","data":"BYTES"}}`), 7501},
-		{Messages, turn(Messages, `{"type":"document","source":{"type":"content","content":[`+picture+`]}}`), imageTokens},
-		{Messages, turn(Messages, `{"type":"novel","source":{"type":"base64","data":"PDF"}}`), 3 * pageTokens},
-		{Messages, turn(Messages, `{"type":"tool_result","content":[`+picture+`,`+picture+`]}`), 2 * imageTokens},
-		{Messages, turn(Messages, `{"type":"web_fetch_tool_result","content":{"type":"web_fetch_result","content":`+document+`}}`), 3 * pageTokens},
+		{Messages, turn(Messages, `{"type":"document","source":{"type":"content","content":[`+picture+`]}}`), ImageTokens},
+		{Messages, turn(Messages, `{"type":"novel","source":{"type":"base64","data":"PDF"}}`), 3 * PageTokens},
+		{Messages, turn(Messages, `{"type":"tool_result","content":[`+picture+`,`+picture+`]}`), 2 * ImageTokens},
+		{Messages, turn(Messages, `{"type":"web_fetch_tool_result","content":{"type":"web_fetch_result","content":`+document+`}}`), 3 * PageTokens},
 
-		{Chat, turn(Chat, `{"type":"image_url","image_url":{"url":"data:image/png;base64,BYTES"}}`), imageTokens},
-		{Chat, turn(Chat, `{"image_url":"data:image/png;base64,BYTES"}`), imageTokens},
-		{Chat, turn(Chat, `{"type":"file","file":{"file_data":"data:application\/pdf;base64,ESCAPED"}}`), 3 * pageTokens},
-		{Chat, turn(Chat, `{"type":"file","file":{"file_data":"PDF"}}`), 3 * pageTokens},
+		{Chat, turn(Chat, `{"type":"image_url","image_url":{"url":"data:image/png;base64,BYTES"}}`), ImageTokens},
+		{Chat, turn(Chat, `{"image_url":"data:image/png;base64,BYTES"}`), ImageTokens},
+		{Chat, turn(Chat, `{"type":"file","file":{"file_data":"data:application\/pdf;base64,ESCAPED"}}`), 3 * PageTokens},
+		{Chat, turn(Chat, `{"type":"file","file":{"file_data":"PDF"}}`), 3 * PageTokens},
 		{Chat, turn(Chat, `{"type":"input_audio","input_audio":{"data":"BYTES","format":"wav"}}`), 31},
 		{Chat, turn(Chat, `{"type":"video_url","video_url":{"url":"data:video/mp4;base64,3MB"}}`), 3145},
-		{Chat, turn(Chat, `{"type":"video_url","video_url":"data:video/mp4;base64,BYTES"}`), imageTokens},
+		{Chat, turn(Chat, `{"type":"video_url","video_url":"data:video/mp4;base64,BYTES"}`), ImageTokens},
 
-		{Responses, turn(Responses, `{"type":"input_image","image_url":"data:image/png;base64,BYTES"}`), imageTokens},
+		{Responses, turn(Responses, `{"type":"input_image","image_url":"data:image/png;base64,BYTES"}`), ImageTokens},
 		{Responses, turn(Responses, `{"type":"input_file","file_data":"data:text/plain;base64,BYTES"}`), 7501},
-		{Responses, turn(Responses, `{"type":"input_file","file_url":"https://a.example/f"}`), pageTokens},
-		{Responses, item(`{"type":"function_call_output","output":[{"type":"input_file","file_data":"PDF"}]}`), 3 * pageTokens},
-		{Responses, item(`{"type":"computer_call_output","output":{"type":"computer_screenshot","image_url":"data:image/png;base64,BYTES"}}`), imageTokens},
-		{Responses, item(`{"result":"BYTES","type":"image_generation_call"}`), imageTokens},
-		{Responses, `{"prompt":{"variables":{"v":{"type":"input_file","file_data":"PDF"}}}}`, 3 * pageTokens},
+		{Responses, turn(Responses, `{"type":"input_file","file_url":"https://a.example/f"}`), PageTokens},
+		{Responses, item(`{"type":"function_call_output","output":[{"type":"input_file","file_data":"PDF"}]}`), 3 * PageTokens},
+		{Responses, item(`{"type":"computer_call_output","output":{"type":"computer_screenshot","image_url":"data:image/png;base64,BYTES"}}`), ImageTokens},
+		{Responses, item(`{"result":"BYTES","type":"image_generation_call"}`), ImageTokens},
+		{Responses, `{"prompt":{"variables":{"v":{"type":"input_file","file_data":"PDF"}}}}`, 3 * PageTokens},
 	} {
-		r := parse(t, c.dialect, expand(c.body))
+		r := parse(t, c.format, expand(c.body))
 		if text := r.RoughTokens() - r.AttachmentTokens(); r.AttachmentTokens() != c.want || text < 1 || text > 100 {
 			t.Errorf("%s: %d tokens of text and %d of attachments, want %d", c.body, text, r.AttachmentTokens(), c.want)
 		}
@@ -87,8 +89,8 @@ func TestAnAttachmentCountsAsWhatItCosts(t *testing.T) {
 func TestTextCountsAsTextEvenIfItLooksLikeBase64(t *testing.T) {
 	text := "data:application/pdf;base64," + pdf(3, 1000)
 	for _, c := range []struct {
-		dialect Dialect
-		body    string
+		format Format
+		body   string
 	}{
 		{Messages, turn(Messages, `{"type":"text","text":"@"}`)},
 		{Messages, turn(Messages, `{"type":"document","source":{"type":"text","media_type":"text/plain","data":"@"}}`)},
@@ -97,7 +99,7 @@ func TestTextCountsAsTextEvenIfItLooksLikeBase64(t *testing.T) {
 		{Responses, `{"input":[{"type":"function_call_output","output":"@"}]}`},
 		{Responses, `{"input":[{"type":"novel","result":"@"}]}`},
 	} {
-		r, counted := parse(t, c.dialect, strings.Replace(c.body, "@", text, 1)), false
+		r, counted := parse(t, c.format, strings.Replace(c.body, "@", text, 1)), false
 		for piece := range r.Texts() {
 			counted = counted || strings.Contains(piece, text)
 		}
@@ -111,7 +113,7 @@ func TestPagesAreCountedWithoutHoldingTheFile(t *testing.T) {
 	encoded := []byte(strings.ReplaceAll(pdf(300, 10_007), "/", `\/`))
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	pages := countPages(encoded)
+	pages := CountPages(encoded)
 	runtime.ReadMemStats(&after)
 	if allocated := after.TotalAlloc - before.TotalAlloc; pages != 300 || allocated > 64<<10 {
 		t.Errorf("found %d pages, and allocated %d bytes", pages, allocated)
@@ -122,6 +124,6 @@ func BenchmarkCountPages(b *testing.B) {
 	encoded := []byte(pdf(30, 100<<10))
 	b.SetBytes(int64(len(encoded)))
 	for b.Loop() {
-		countPages(encoded)
+		CountPages(encoded)
 	}
 }

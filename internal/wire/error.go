@@ -6,13 +6,16 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
+
+	"sluice/internal/outcome"
 )
 
 // StatusOverloaded is the status that Anthropic gives an overloaded_error.
 const StatusOverloaded = 529
 
-// Error is a refusal or a failure, ready to be worded in any dialect.
+// Error is a refusal or a failure, ready to be worded in any format.
 type Error struct {
 	Status     int    // 0 means 500
 	Type       string // empty means the usual type for Status
@@ -45,78 +48,43 @@ var typeOfStatus = map[int]string{
 	StatusOverloaded:                 "overloaded_error",
 }
 
-func (d Dialect) errorType(e *Error) string {
+// TypeOr returns the error's type. The formats agree on those, but for the one
+// that they give a server's own fault.
+func (e *Error) TypeOr(serverFault string) string {
 	switch known := cmp.Or(e.Type, typeOfStatus[e.Status]); {
-	case e.NoRetry && e.Status == http.StatusServiceUnavailable && d == Messages:
-		return "api_error" // Claude Code retries an overloaded_error, whatever the headers say
 	case known != "":
 		return known
 	case e.status() < http.StatusInternalServerError:
 		return "invalid_request_error"
-	case d == Messages:
-		return "api_error"
 	default:
-		return "server_error"
+		return serverFault
 	}
 }
 
-type messagesError struct {
-	Type    string `json:"type"`
-	Message string `json:"message"`
-	Code    string `json:"code,omitempty"`
-}
+// tooLong is the phrase at which Claude Code compacts a conversation.
+const tooLong = "prompt is too long"
 
-type openAIError struct {
-	Message string  `json:"message"`
-	Type    string  `json:"type"`
-	Param   *string `json:"param"`
-	Code    *string `json:"code"`
-}
-
-func (d Dialect) openAIError(e *Error) openAIError {
-	out := openAIError{Message: e.Message, Type: d.errorType(e)}
-	if e.Code != "" {
-		out.Code = &e.Code
+// FromOutcome is the part of Format.Failure that the formats share. Each has a status of
+// its own for an overload.
+func FromOutcome(o outcome.Outcome, overloaded int) *Error {
+	e := &Error{Status: o.Status, Code: o.Code, Message: o.Message, RetryAfter: o.RetryAfter}
+	switch {
+	case o.PromptTooLong:
+		e.Status, e.Code = http.StatusBadRequest, "context_length_exceeded"
+		if !strings.Contains(e.Message, tooLong) {
+			e.Message = tooLong + ": " + e.Message
+		}
+	case o.Kind == outcome.Overloaded:
+		e.Status = overloaded
+	case e.Status < http.StatusBadRequest:
+		e.Status = http.StatusBadGateway
 	}
-	return out
-}
-
-// ErrorBody returns e as the JSON of an error response.
-func (d Dialect) ErrorBody(e *Error) []byte {
-	if d == Messages {
-		return marshal(struct {
-			Type  string        `json:"type"`
-			Error messagesError `json:"error"`
-		}{"error", messagesError{d.errorType(e), e.Message, e.Code}})
-	}
-	return marshal(struct {
-		Error openAIError `json:"error"`
-	}{d.openAIError(e)})
-}
-
-// ErrorEvent returns e as the last event of a stream that has already begun.
-func (d Dialect) ErrorEvent(e *Error) []byte {
-	switch d {
-	case Chat:
-		return fmt.Appendf(nil, "data: %s\n\n", d.ErrorBody(e))
-	case Responses:
-		// The API documents the flat fields, but its SDKs raise an error only
-		// for an "error" member, so the event carries both.
-		nested := d.openAIError(e)
-		flat := nested
-		flat.Type = "error"
-		return fmt.Appendf(nil, "event: error\ndata: %s\n\n", marshal(struct {
-			openAIError
-			Error openAIError `json:"error"`
-		}{flat, nested}))
-	default:
-		return fmt.Appendf(nil, "event: error\ndata: %s\n\n", d.ErrorBody(e))
-	}
+	return e
 }
 
 // WriteError sends e as a whole response.
-func (d Dialect) WriteError(w http.ResponseWriter, e *Error) {
-	body, h := d.ErrorBody(e), w.Header()
+func WriteError(w http.ResponseWriter, f Format, e *Error) {
+	body, h := f.ErrorBody(e), w.Header()
 	h.Set("Content-Type", "application/json")
 	h.Set("Content-Length", strconv.Itoa(len(body)))
 	h.Set("X-Content-Type-Options", "nosniff")
@@ -130,8 +98,8 @@ func (d Dialect) WriteError(w http.ResponseWriter, e *Error) {
 	_, _ = w.Write(body) // a caller that has gone cannot be told
 }
 
-// marshal encodes strings and structs of strings, which cannot fail.
-func marshal(v any) []byte {
+// Marshal encodes strings and structs of strings, which cannot fail.
+func Marshal(v any) []byte {
 	out, _ := json.Marshal(v)
 	return out
 }

@@ -1,4 +1,4 @@
-package wire
+package wire_test
 
 import (
 	"bytes"
@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	. "sluice/internal/wire" //nolint:revive // the tables are full of its names
+
 	"github.com/anthropics/anthropic-sdk-go/v2"
 	anthropicsse "github.com/anthropics/anthropic-sdk-go/v2/packages/ssestream"
 	"github.com/openai/openai-go/v3"
@@ -18,11 +20,11 @@ import (
 	"sluice/internal/wire/sse"
 )
 
-func TestErrorBodyHasTheDialectsShape(t *testing.T) {
+func TestErrorBodyHasTheFormatsShape(t *testing.T) {
 	for _, c := range []struct {
-		dialect Dialect
-		err     Error
-		want    string
+		format Format
+		err    Error
+		want   string
 	}{
 		{Messages, Error{Status: 413, Message: "big"}, `{"type":"error","error":{"type":"request_too_large","message":"big"}}`},
 		{Messages, Error{Status: 429, Type: "billing_error", Code: "quota"}, `{"type":"error","error":{"type":"billing_error","message":"","code":"quota"}}`},
@@ -30,7 +32,7 @@ func TestErrorBodyHasTheDialectsShape(t *testing.T) {
 		{Chat, Error{Status: 422, Message: "m"}, `{"error":{"message":"m","type":"invalid_request_error","param":null,"code":null}}`},
 		{Responses, Error{Code: "c"}, `{"error":{"message":"","type":"server_error","param":null,"code":"c"}}`},
 	} {
-		if got := c.dialect.ErrorBody(&c.err); string(got) != c.want {
+		if got := c.format.ErrorBody(&c.err); string(got) != c.want {
 			t.Errorf("got %s, want %s", got, c.want)
 		}
 	}
@@ -39,7 +41,7 @@ func TestErrorBodyHasTheDialectsShape(t *testing.T) {
 func TestRetryAfterIsWholeSecondsRoundedUp(t *testing.T) {
 	for wait, want := range map[time.Duration]string{0: "", time.Millisecond: "1", 20 * time.Second: "20", 20*time.Second + 1: "21"} {
 		w := httptest.NewRecorder()
-		Chat.WriteError(w, &Error{Status: 429, RetryAfter: wait, NoRetry: true})
+		WriteError(w, Chat, &Error{Status: 429, RetryAfter: wait, NoRetry: true})
 		if h := w.Header(); w.Code != 429 || h.Get("Retry-After") != want || h.Get("X-Should-Retry") != "false" || h.Get("Content-Type") != "application/json" {
 			t.Errorf("%v: got %d, %v", wait, w.Code, h)
 		}
@@ -52,7 +54,7 @@ type sdkStream interface {
 }
 
 func TestSDKsSkipHeartbeatsAndRaiseErrorEvents(t *testing.T) {
-	for d, open := range map[Dialect]func(*http.Response) sdkStream{
+	for d, open := range map[Format]func(*http.Response) sdkStream{
 		Messages: func(r *http.Response) sdkStream {
 			return anthropicsse.NewStream[anthropic.MessageStreamEventUnion](anthropicsse.NewDecoder(r), nil)
 		},

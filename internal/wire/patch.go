@@ -3,61 +3,62 @@ package wire
 import (
 	"bytes"
 	"slices"
+
+	"sluice/internal/wire/jsonscan"
 )
 
 // Patch is what Sluice may change in a body that it forwards.
 type Patch struct {
 	Model        string // empty keeps the caller's
-	IncludeUsage bool   // ask for a Chat stream's usage; no effect on any other request
+	IncludeUsage bool   // ask for a stream's usage, where the format makes that optional
 }
 
-// splice puts text in the place of a span, which is empty for an insertion.
-type splice struct {
-	span
-	text []byte
+// Splice puts text in the place of a jsonscan.Span, which is empty for an insertion.
+type Splice struct {
+	jsonscan.Span
+	Text []byte
 }
 
 // Patch returns the patched body as pieces to send in order. All but the
 // changes are slices of Body, so nothing is copied and no other byte moves.
 func (r *Request) Patch(p Patch) [][]byte {
-	splices := make([]splice, 0, 2)
+	splices := make([]Splice, 0, 2)
 	if p.Model != "" && p.Model != r.Model {
-		splices = append(splices, r.set(r.root, "model", r.model, marshal(p.Model)))
+		splices = append(splices, r.Set(r.root, "model", r.model, Marshal(p.Model)))
 	}
-	if p.IncludeUsage && r.Dialect == Chat && r.Stream && !r.IncludeUsage {
-		if options := r.streamOptions.of(r.Body); hasPrefix(options, "{") {
-			splices = append(splices, r.set(r.streamOptions, "include_usage", r.includeUsage, []byte("true")))
-		} else {
-			splices = append(splices, r.set(r.root, "stream_options", r.streamOptions, []byte(`{"include_usage":true}`)))
-		}
+	if p.IncludeUsage && r.AskUsage != nil {
+		splices = append(splices, *r.AskUsage)
 	}
-	slices.SortStableFunc(splices, func(a, b splice) int { return a.from - b.from })
+	slices.SortStableFunc(splices, func(a, b Splice) int { return a.From - b.From })
 	return spliced(r.Body, splices)
 }
 
-// set replaces a member's old value, or else makes it the object's first member.
-func (r *Request) set(object span, name string, old span, value []byte) splice {
-	if old != (span{}) {
-		return splice{old, value}
+// Root returns the span of the body's outermost object.
+func (r *Request) Root() jsonscan.Span { return r.root }
+
+// Set replaces a member's old value, or else makes it the object's first member.
+func (r *Request) Set(object jsonscan.Span, name string, old jsonscan.Span, value []byte) Splice {
+	if old != (jsonscan.Span{}) {
+		return Splice{old, value}
 	}
-	inside := object.from + 1
+	inside := object.From + 1
 	member := append([]byte(`"`+name+`":`), value...)
-	if bytes.TrimSpace(r.Body[inside:object.to])[0] != '}' {
+	if bytes.TrimSpace(r.Body[inside:object.To])[0] != '}' {
 		member = append(member, ',')
 	}
-	return splice{span{inside, inside}, member}
+	return Splice{jsonscan.Span{From: inside, To: inside}, member}
 }
 
 // spliced applies splices that are in order and do not overlap.
-func spliced(body []byte, splices []splice) [][]byte {
+func spliced(body []byte, splices []Splice) [][]byte {
 	pieces := make([][]byte, 0, 2*len(splices)+1)
 	from := 0
 	for _, s := range splices {
-		if from < s.from {
-			pieces = append(pieces, body[from:s.from])
+		if from < s.From {
+			pieces = append(pieces, body[from:s.From])
 		}
-		pieces = append(pieces, s.text)
-		from = s.to
+		pieces = append(pieces, s.Text)
+		from = s.To
 	}
 	return append(pieces, body[from:])
 }

@@ -5,6 +5,8 @@ import (
 	"iter"
 	"strings"
 
+	"sluice/internal/wire/jsonscan"
+
 	"github.com/cespare/xxhash/v2"
 )
 
@@ -27,7 +29,7 @@ func WithoutAttribution(text string) string {
 func (r *Request) Prefix() uint64 {
 	digest := xxhash.New()
 	p := prompt{media: true, visit: func(raw []byte, _ bool) bool {
-		if hasPrefix(raw, attribution) {
+		if jsonscan.HasPrefix(raw, attribution) {
 			_, raw, _ = bytes.Cut(raw, []byte(`\n`))
 		}
 		if len(raw) > 0 {
@@ -36,9 +38,9 @@ func (r *Request) Prefix() uint64 {
 		}
 		return true
 	}}
-	p.walk(r.system.of(r.Body))
+	p.walk(r.system.Of(r.Body))
 	p.untilUser = true
-	p.walk(r.turns.of(r.Body))
+	p.walk(r.turns.Of(r.Body))
 	return digest.Sum64()
 }
 
@@ -49,14 +51,14 @@ func (r *Request) Texts() iter.Seq[string] {
 	return func(yield func(string) bool) {
 		p := prompt{visit: func(raw []byte, quoted bool) bool {
 			if quoted {
-				raw = unescaped(raw)
+				raw = jsonscan.Unescaped(raw)
 			}
 			return len(raw) == 0 || yield(string(raw))
 		}}
-		p.walk(r.system.of(r.Body))
-		p.walk(r.turns.of(r.Body))
+		p.walk(r.system.Of(r.Body))
+		p.walk(r.turns.Of(r.Body))
 		if r.HasTools {
-			p.emit(r.tools.of(r.Body), false)
+			p.emit(r.tools.Of(r.Body), false)
 		}
 	}
 }
@@ -74,7 +76,7 @@ func (r *Request) AttachmentTokens() int64 { return r.attachedTokens }
 // prompt visits a conversation's text. It names what to leave out, not what to
 // take, so that a kind of block it has never seen still counts.
 type prompt struct {
-	cursor
+	jsonscan.Cursor
 	visit     func(raw []byte, quoted bool) (more bool)
 	media     bool // visit images and files too
 	untilUser bool // stop after the first user turn
@@ -83,7 +85,7 @@ type prompt struct {
 
 func (p *prompt) walk(value []byte) {
 	if len(value) > 0 {
-		p.cursor = cursor{b: value}
+		p.Cursor = jsonscan.New(value, 0)
 		p.any()
 	}
 }
@@ -93,13 +95,13 @@ func (p *prompt) emit(raw []byte, quoted bool) {
 }
 
 func (p *prompt) any() {
-	switch p.peek() {
+	switch p.Peek() {
 	case '"':
-		p.emit(p.raw(), true)
+		p.emit(p.Raw(), true)
 	case '{':
 		p.object()
 	default:
-		for more := p.open('['); more && !p.done; more = p.next(']') {
+		for more := p.Open('['); more && !p.done; more = p.Next(']') {
 			p.any()
 		}
 	}
@@ -107,29 +109,29 @@ func (p *prompt) any() {
 
 func (p *prompt) object() {
 	var kind, role, data, result []byte
-	for more := p.open('{'); more && !p.done; more = p.next('}') {
-		switch string(p.key()) {
+	for more := p.Open('{'); more && !p.done; more = p.Next('}') {
+		switch string(p.Key()) {
 		case "type":
-			kind = p.text()
+			kind = p.Text()
 		case "role":
-			role = p.text()
+			role = p.Text()
 		case "data":
-			data = p.raw()
+			data = p.Raw()
 		case "result":
-			if p.peek() == '"' {
-				result = p.raw()
+			if p.Peek() == '"' {
+				result = p.Raw()
 			} else {
 				p.any()
 			}
 		case "input": // a tool's arguments, whose names are the caller's own
-			p.emit(p.value(), false)
+			p.emit(p.Value(), false)
 		case "cache_control", "id", "tool_use_id", "tool_call_id", "call_id", "media_type", "signature", "encrypted_content":
-			p.skip()
+			p.Skip()
 		case "image_url", "video_url", "audio_url", "file_url", "url", "file_data":
 			if p.media {
 				p.any()
 			} else {
-				p.skip()
+				p.Skip()
 			}
 		default:
 			p.any()

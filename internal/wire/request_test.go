@@ -1,7 +1,8 @@
-package wire
+package wire_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -9,11 +10,21 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	. "sluice/internal/wire" //nolint:revive // the tables are full of its names
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/formats"
+	"sluice/internal/wire/jsonscan"
+	"sluice/internal/wire/messages"
+	"sluice/internal/wire/responses"
 )
 
-func parse(t testing.TB, d Dialect, body string) *Request {
+// These tests put the same questions to every format.
+var Messages, Chat, Responses = messages.Format, chat.Format, responses.Format
+
+func parse(t testing.TB, d Format, body string) *Request {
 	t.Helper()
-	r, err := Parse(d, []byte(body))
+	r, err := d.Parse([]byte(body))
 	if err != nil {
 		t.Fatalf("%v in %s", err, body)
 	}
@@ -37,7 +48,7 @@ func TestParseFindsWhatRoutingNeeds(t *testing.T) {
 		"a user is not a session":  {`{"metadata":{"user_id":"alice"}}`, Request{}},
 		"nulls are absent":         {`{"model":null,"stream":null,"max_tokens":null,"messages":null,"tools":[]}`, Request{}},
 		"escaped names and values": {`{"mod\u0065l":"gl\u006d","\u0073tream":true,"max_tokens":1e3}`, Request{Model: "glm", Stream: true, MaxTokens: 1000}},
-		"an absurd limit":          {`{"max_tokens":1e30}`, Request{MaxTokens: maxCount}},
+		"an absurd limit":          {`{"max_tokens":1e30}`, Request{MaxTokens: jsonscan.MaxCount}},
 		"look-alikes deeper down": {`{"x":{"model":"a","stream":true},"messages":[{"content":[{"type":"tool_use","input":{"type":"image"}}]}]}`,
 			Request{Messages: 1}},
 		"fallback models":          {`{"fallbacks":[{"model":"dear"}]}`, Request{OtherModels: true}},
@@ -46,17 +57,18 @@ func TestParseFindsWhatRoutingNeeds(t *testing.T) {
 		"such a tool, added later": {`{"messages":[{"content":[{"type":"tool_addition","tool":{"definition":{"model":"dear"}}}]}]}`, Request{Messages: 1, OtherModels: true}},
 		"Chat": {`{"model":"gpt","max_tokens":5,"max_completion_tokens":9,"stream":true,"stream_options":{"include_usage":true},"prompt_cache_key":"k",
 			"messages":[{"role":"developer","content":"abc"},{"role":"user","content":[{"type":"image_url"}]}]}`,
-			Request{Dialect: Chat, Model: "gpt", MaxTokens: 9, Stream: true, IncludeUsage: true, Session: "k", Messages: 2, SystemChars: 3, HasImages: true}},
+			Request{Format: Chat, Model: "gpt", MaxTokens: 9, Stream: true, IncludeUsage: true, Session: "k", Messages: 2, SystemChars: 3, HasImages: true}},
 		"Responses": {`{"instructions":"abcd","max_output_tokens":7,"background":true,
 			"input":[{"role":"user","content":[{"type":"input_image"}]},{"type":"function_call","call_id":"c"}]}`,
-			Request{Dialect: Responses, MaxTokens: 7, Background: true, SystemChars: 4, Messages: 2, HasImages: true, HasAssistant: true}},
-		"Responses with plain input": {`{"input":"hi"}`, Request{Dialect: Responses, Messages: 1}},
+			Request{Format: Responses, MaxTokens: 7, Background: true, SystemChars: 4, Messages: 2, HasImages: true, HasAssistant: true}},
+		"Responses with plain input": {`{"input":"hi"}`, Request{Format: Responses, Messages: 1}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			got, want := reflect.ValueOf(*parse(t, c.want.Dialect, c.body)), reflect.ValueOf(c.want)
+			c.want.Format = cmp.Or(c.want.Format, Messages)
+			got, want := reflect.ValueOf(*parse(t, c.want.Format, c.body)), reflect.ValueOf(c.want)
 			for field := range want.Type().Fields() {
 				g, w := got.FieldByIndex(field.Index), want.FieldByIndex(field.Index)
-				if field.IsExported() && field.Name != "Body" && !g.Equal(w) {
+				if field.IsExported() && field.Name != "Body" && field.Name != "AskUsage" && !g.Equal(w) {
 					t.Errorf("%s is %v, want %v", field.Name, g, w)
 				}
 			}
@@ -64,9 +76,9 @@ func TestParseFindsWhatRoutingNeeds(t *testing.T) {
 	}
 }
 
-func wantRefusal(t *testing.T, d Dialect, body, cause string) {
+func wantRefusal(t *testing.T, d Format, body, cause string) {
 	t.Helper()
-	_, err := Parse(d, []byte(body))
+	_, err := d.Parse([]byte(body))
 	if e, ok := errors.AsType[*Error](err); !ok || e.Status != 400 || !strings.Contains(e.Message, cause) {
 		t.Errorf("%.60q: got %v, want a 400 with %q", body, err, cause)
 	}
@@ -97,8 +109,8 @@ func TestNestingIsLimited(t *testing.T) {
 	nested := func(depth int) string {
 		return `{"a":` + strings.Repeat("[", depth-1) + "1" + strings.Repeat("]", depth-1) + "}"
 	}
-	parse(t, Messages, nested(MaxDepth))
-	wantRefusal(t, Messages, nested(MaxDepth+1), "nesting deeper than 256 levels")
+	parse(t, Messages, nested(jsonscan.MaxDepth))
+	wantRefusal(t, Messages, nested(jsonscan.MaxDepth+1), "nesting deeper than 256 levels")
 	wantRefusal(t, Messages, `{"messages":[`+strings.Repeat(`{"content":[`, 100_000), "nesting deeper than 256 levels")
 }
 
@@ -247,18 +259,18 @@ func conversation(size int) []byte {
 
 func TestParseAllocatesNothingPerValue(t *testing.T) {
 	body := conversation(400 << 10)
-	if n := testing.AllocsPerRun(3, func() { _, _ = Parse(Messages, body) }); n > 4 {
+	if n := testing.AllocsPerRun(3, func() { _, _ = Messages.Parse(body) }); n > 4 {
 		t.Errorf("%v allocations", n)
 	}
 }
 
 func FuzzParseAgreesWithEncodingJSON(f *testing.F) {
-	f.Add([]byte(`{"model":"a","stream":true,"stream_options":{"include_usage":false},"max_tokens":5}`), uint8(Chat))
-	f.Add([]byte(`{"system":[{"text":"s"}],"messages":[{"role":"user","content":[{"type":"thinking","signature":"s"},{"input":{}}]}]}`), uint8(Messages))
-	f.Add([]byte(`{"input":"hi","instructions":"x","tools":[{}]}`), uint8(Responses))
-	f.Add([]byte(turn(Chat, `{"file":{"file_data":"data:application\/pdf;base64,`+strings.Repeat(`L1R5cGU\u0076UGFnZS\/A`, 30)+`"}}`)), uint8(Chat))
-	f.Fuzz(func(t *testing.T, body []byte, dialect uint8) {
-		r, err := Parse(Dialect(dialect%3), body)
+	f.Add([]byte(`{"model":"a","stream":true,"stream_options":{"include_usage":false},"max_tokens":5}`), uint8(1))
+	f.Add([]byte(`{"system":[{"text":"s"}],"messages":[{"role":"user","content":[{"type":"thinking","signature":"s"},{"input":{}}]}]}`), uint8(0))
+	f.Add([]byte(`{"input":"hi","instructions":"x","tools":[{}]}`), uint8(2))
+	f.Add([]byte(turn(Chat, `{"file":{"file_data":"data:application\/pdf;base64,`+strings.Repeat(`L1R5cGU\u0076UGFnZS\/A`, 30)+`"}}`)), uint8(1))
+	f.Fuzz(func(t *testing.T, body []byte, format uint8) {
+		r, err := formats.All[format%3].Parse(body)
 		if err != nil {
 			if message := err.Error(); strings.Contains(message, "not valid JSON") && !strings.Contains(message, "nesting") && json.Valid(body) {
 				t.Fatalf("valid JSON was refused: %v", err)
@@ -278,7 +290,7 @@ func FuzzParseAgreesWithEncodingJSON(f *testing.F) {
 			Usage bool `json:"include_usage"`
 		}
 		_ = json.Unmarshal(upstream.Options, &options)
-		if upstream.Model != "forced" || upstream.Stream != r.Stream || r.Dialect == Chat && r.Stream && !options.Usage {
+		if upstream.Model != "forced" || upstream.Stream != r.Stream || r.Format == Chat && r.Stream && !options.Usage {
 			t.Fatalf("the provider would read %+v", upstream)
 		}
 		if r.RoughTokens() <= r.AttachmentTokens() {
@@ -296,7 +308,7 @@ func BenchmarkParse(b *testing.B) {
 	for _, size := range []int{400 << 10, 4 << 20} {
 		body := conversation(size)
 		for name, read := range map[string]func(){
-			"Parse":      func() { _, _ = Parse(Messages, body) },
+			"Parse":      func() { _, _ = Messages.Parse(body) },
 			"json.Valid": func() { json.Valid(body) },
 		} {
 			b.Run(fmt.Sprintf("%s/%dKB", name, size>>10), func(b *testing.B) {

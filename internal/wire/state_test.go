@@ -1,14 +1,16 @@
-package wire
+package wire_test
 
 import (
 	"strings"
 	"testing"
 
+	. "sluice/internal/wire" //nolint:revive // the tables are full of its names
+
 	"sluice/internal/wire/sse"
 )
 
 // turn returns a body whose one turn holds the blocks.
-func turn(d Dialect, blocks string) string {
+func turn(d Format, blocks string) string {
 	name := "messages"
 	if d == Responses {
 		name = "input"
@@ -17,9 +19,9 @@ func turn(d Dialect, blocks string) string {
 }
 
 func TestParseFindsStateAtTheProvider(t *testing.T) {
-	long := strings.Repeat("x", maxIDLength+1)
+	long := strings.Repeat("x", MaxIDLength+1)
 	for _, c := range []struct {
-		dialect                 Dialect
+		format                  Format
 		body, continues, refers string
 	}{
 		{Responses, `{"previous_response_id":"resp\u005f1","conversation":"c"}`, "resp_1", "c"},
@@ -46,7 +48,7 @@ func TestParseFindsStateAtTheProvider(t *testing.T) {
 		{Responses, `{"previous_response_id":{"id":"r"},"conversation":[1],"prompt":"p","tools":[{"vector_store_ids":"v","container":7}]}`, "", ""},
 		{Responses, `{"previous_response_id":"` + long + `","conversation":"` + long + `","prompt":{"id":"p"}}`, "", "p"},
 	} {
-		if r := parse(t, c.dialect, c.body); r.Continues != c.continues || r.Refers != c.refers {
+		if r := parse(t, c.format, c.body); r.Continues != c.continues || r.Refers != c.refers {
 			t.Errorf("%s continues %q and refers to %q", c.body, r.Continues, r.Refers)
 		}
 	}
@@ -63,17 +65,17 @@ func TestOnlyAPlainFalseIsUnstored(t *testing.T) {
 
 func TestWatcherFindsTheIDThatContinuesAnAnswer(t *testing.T) {
 	for _, c := range []struct {
-		dialect Dialect
-		events  []string
-		want    string
+		format Format
+		events []string
+		want   string
 	}{
 		{Responses, []string{`{"type":"response.created","response":{"id":"r"}}`, `{"type":"response.output_item.added","item":{"id":"m"}}`}, "r"},
-		{Responses, []string{`{"type":"response.created","response":{"id":"` + strings.Repeat("x", maxIDLength+1) + `"}}`}, ""},
+		{Responses, []string{`{"type":"response.created","response":{"id":"` + strings.Repeat("x", MaxIDLength+1) + `"}}`}, ""},
 		{Messages, []string{`{"type":"message_start","message":{"id":"m","container":{"id":"box"}}}`, `{"type":"message_delta","delta":{"container":null}}`}, "box"},
 		{Messages, []string{`{"type":"message_delta","delta":{"stop_reason":"end_turn","container":{"id":"box"}}}`}, "box"},
 		{Messages, []string{`{"type":"message_start","message":{"id":"m","container":null}}`}, ""},
 	} {
-		w := c.dialect.Watch()
+		w := c.format.Watch()
 		for _, data := range c.events {
 			w.Observe(sse.Event{Data: []byte(data)})
 		}
@@ -82,7 +84,7 @@ func TestWatcherFindsTheIDThatContinuesAnAnswer(t *testing.T) {
 		}
 	}
 	const body = `{"id":"r","container":{"id":"box"},"output":[{"id":"m"}],"content":[],"choices":[{}]}`
-	for d, want := range map[Dialect]string{Responses: "r", Messages: "box", Chat: ""} {
+	for d, want := range map[Format]string{Responses: "r", Messages: "box", Chat: ""} {
 		if w := d.Watch(); w.ObserveBody([]byte(body)) != End || w.StateID() != want {
 			t.Errorf("an unstreamed %v answer gave %q", d, w.StateID())
 		}

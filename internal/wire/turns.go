@@ -2,167 +2,168 @@ package wire
 
 import "cmp"
 
-// The three dialects lay a conversation out alike: turns with a role, whose
+// The formats lay a conversation out alike: turns with a role, whose
 // content is a string or a list of typed blocks. One reader serves them all,
 // and leaves a conversation's meaning for the provider to check.
 
-func (r *Request) readSystem(c *cursor) string {
-	from := c.at()
-	r.SystemChars += r.readContent(c)
-	r.system = span{from, c.i}
+// ReadSystem reads the system prompt.
+func (p *Parser) ReadSystem() string {
+	from := p.At()
+	p.SystemChars += p.ReadContent()
+	p.system = p.Since(from)
 	return ""
 }
 
-func (r *Request) readTurns(c *cursor) string {
-	from := c.at()
-	switch ch := c.peek(); {
-	case ch == '"' && r.Dialect == Responses:
-		r.Messages = 1
-	case ch != '[' && ch != 'n':
+// ReadTurns reads the conversation.
+func (p *Parser) ReadTurns() string {
+	from := p.At()
+	if ch := p.Peek(); ch != '[' && ch != 'n' {
 		return "an array"
 	}
-	for more := c.open('['); more; more = c.next(']') {
-		r.Messages++
-		r.readTurn(c)
+	for more := p.Open('['); more; more = p.Next(']') {
+		p.Messages++
+		p.readTurn()
 	}
-	r.turns = span{from, c.i}
+	p.turns = p.Since(from)
 	return ""
 }
 
-func (r *Request) readTurn(c *cursor) {
+// ReadOneTurn reads a conversation that is given as one string.
+func (p *Parser) ReadOneTurn() {
+	from := p.At()
+	p.Skip()
+	p.Messages, p.turns = 1, p.Since(from)
+}
+
+// Turn is what marks a turn. Any of it may be empty.
+type Turn struct{ Kind, Role, ID []byte }
+
+func (p *Parser) readTurn() {
 	var role, kind, id, result []byte
 	var size int
-	for more := c.open('{'); more; more = c.next('}') {
-		switch string(c.key()) {
+	for more := p.Open('{'); more; more = p.Next('}') {
+		switch string(p.Key()) {
 		case "type":
-			kind = c.text()
+			kind = p.Text()
 		case "id":
-			id = c.text()
+			id = p.Text()
 		case "result":
-			result = c.raw()
+			result = p.Raw()
 		case "output": // a tool's result in Responses
-			r.readContent(c)
+			p.ReadContent()
 		case "role":
-			role = c.text()
+			role = p.Text()
 		case "content":
-			size = r.readContent(c)
+			size = p.ReadContent()
 		case "call_id": // in Responses, a tool call is a turn without a role
-			r.HasAssistant = true
-			c.skip()
+			p.HasAssistant = true
+			p.Skip()
 		default:
-			c.skip()
+			p.Skip()
 		}
 	}
 	if string(kind) == generatedImage {
-		r.attach(attachment{medium: image, data: result})
+		p.attach(attachment{medium: image, data: result})
 	}
-	// A reference may leave out its type.
-	if r.Dialect == Responses && (string(kind) == "item_reference" || len(kind) == 0 && len(role) == 0) {
-		r.refer(id)
+	if p.syntax.Turn != nil {
+		p.syntax.Turn(p, Turn{kind, role, id})
 	}
 	switch string(role) {
 	case "assistant":
-		r.HasAssistant = true
+		p.HasAssistant = true
 	case "system", "developer":
-		r.SystemChars += size
+		p.SystemChars += size
 	}
 }
 
-// readContent returns the size of the content's text.
-func (r *Request) readContent(c *cursor) (size int) {
-	switch c.peek() {
+// ReadContent returns the size of the content's text.
+func (p *Parser) ReadContent() (size int) {
+	switch p.Peek() {
 	case '"':
-		return len(c.raw())
+		return len(p.Raw())
 	case '{': // a server tool's result, or a screenshot
-		return r.noteBlock(r.readBlock(c))
+		return p.noteBlock(p.readBlock())
 	}
-	for more := c.open('['); more; more = c.next(']') {
-		size += r.noteBlock(r.readBlock(c))
+	for more := p.Open('['); more; more = p.Next(']') {
+		size += p.noteBlock(p.readBlock())
 	}
 	return size
 }
 
 // noteBlock returns the size of the block's text.
-func (r *Request) noteBlock(b block) (size int) {
+func (p *Parser) noteBlock(b Block) (size int) {
 	if b.medium != noMedium {
-		r.HasImages = r.HasImages || b.medium == image
-		r.attach(b.attachment)
+		p.HasImages = p.HasImages || b.medium == image
+		p.attach(b.attachment)
 	}
-	if signature, ok := b.thinking(); ok && r.Dialect == Messages {
-		r.HasThinking = true
-		r.signatures = append(r.signatures, signature)
+	if p.syntax.Thinking != nil {
+		if signature, ok := p.syntax.Thinking(b); ok {
+			p.HasThinking, p.signatures = true, append(p.signatures, signature)
+		}
 	}
 	return len(b.text)
 }
 
-// block is a content block. Only kind is decoded.
-type block struct {
-	kind, text, signature []byte
-	attachment            // its data also holds a redacted thinking block's
+// Block is a content block. Only Kind is decoded.
+type Block struct {
+	Kind, Signature []byte
+	text            []byte
+	attachment
 }
 
-func (r *Request) readBlock(c *cursor) (b block) {
-	for more := c.open('{'); more; more = c.next('}') {
-		switch key := c.key(); string(key) {
+// Data returns the member of that name, as it is written.
+func (b Block) Data() []byte { return b.data }
+
+func (p *Parser) readBlock() (b Block) {
+	for more := p.Open('{'); more; more = p.Next('}') {
+		switch key := p.Key(); string(key) {
 		case "type":
-			b.kind = c.text()
+			b.Kind = p.Text()
 		case "text":
-			b.text = c.raw()
+			b.text = p.Raw()
 		case "signature":
-			b.signature = c.raw()
+			b.Signature = p.Raw()
 		case "data":
-			b.data = c.raw()
+			b.data = p.Raw()
 		case "file_id":
-			r.refer(c.text())
+			p.NoteRefers(p.Text())
 		case "media_type":
-			b.mediaType = c.text()
+			b.mediaType = p.Text()
 		case "url":
-			b.data = c.raw()
+			b.data = p.Raw()
 		case "source", "file", "file_data", "image_url", "input_audio", "audio_url", "video_url":
 			b.medium = cmp.Or(b.medium, mediumOf(key))
-			r.readPayload(c, &b.attachment)
+			p.readPayload(&b.attachment)
 		case "tool":
-			r.readTool(c)
+			p.readTool()
 		case "content": // a tool's result, which may hold images
-			r.readContent(c)
+			p.ReadContent()
 		default:
-			c.skip()
+			p.Skip()
 		}
 	}
 	if b.inline {
 		b.medium = noMedium
 	} else {
-		b.medium = cmp.Or(mediumOf(b.kind), b.medium)
+		b.medium = cmp.Or(mediumOf(b.Kind), b.medium)
 	}
 	return b
 }
 
 // readPayload reads the member that holds an attachment: a string, or an object around one.
-func (r *Request) readPayload(c *cursor, a *attachment) {
-	if c.peek() != '{' {
-		if s := c.raw(); len(s) > 0 {
+func (p *Parser) readPayload(a *attachment) {
+	if p.Peek() != '{' {
+		if s := p.Raw(); len(s) > 0 {
 			a.data = s
 		}
 		return
 	}
-	inner := r.readBlock(c)
+	inner := p.readBlock()
 	a.data, a.mediaType = inner.data, inner.mediaType
-	switch string(inner.kind) {
+	switch string(inner.Kind) {
 	case "text", "content":
 		a.inline = true
 	case "base64": // even in a kind of block that is new to Sluice
 		a.medium = cmp.Or(a.medium, file)
 	}
-}
-
-// thinking returns what proves a thinking block's origin. A redacted block is
-// all ciphertext, which serves the same purpose.
-func (b block) thinking() (signature []byte, ok bool) {
-	switch string(b.kind) {
-	case "thinking":
-		return b.signature, true
-	case "redacted_thinking":
-		return b.data, true
-	}
-	return nil, false
 }

@@ -1,4 +1,4 @@
-package wire
+package wire_test
 
 import (
 	"fmt"
@@ -7,7 +7,10 @@ import (
 	"testing"
 	"unicode/utf8"
 
+	. "sluice/internal/wire" //nolint:revive // the tables are full of its names
+
 	"sluice/internal/model/usage"
+	"sluice/internal/wire/formats"
 	"sluice/internal/wire/sse"
 )
 
@@ -34,7 +37,7 @@ func finish(reason string) string {
 	return `{"choices":[{"index":0,"delta":{},"finish_reason":"` + reason + `"}]}`
 }
 
-func watch(d Dialect, events ...string) (w *Watcher, steps string) {
+func watch(d Format, events ...string) (w *Watcher, steps string) {
 	w = d.Watch()
 	var all []string
 	for _, data := range events {
@@ -46,7 +49,7 @@ func watch(d Dialect, events ...string) (w *Watcher, steps string) {
 func TestWatcherNamesEachStepAndKnowsAWholeStream(t *testing.T) {
 	role, word := chunk(`"role":"assistant","content":""`), chunk(`"content":"a"`)
 	for name, c := range map[string]struct {
-		dialect  Dialect
+		format   Format
 		events   []string
 		steps    string
 		complete bool
@@ -85,7 +88,7 @@ func TestWatcherNamesEachStepAndKnowsAWholeStream(t *testing.T) {
 		"a Responses error":    {Responses, []string{`{"type":"error","code":"x","message":"y"}`}, "Failure", false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if w, steps := watch(c.dialect, c.events...); steps != c.steps || w.Complete() != c.complete {
+			if w, steps := watch(c.format, c.events...); steps != c.steps || w.Complete() != c.complete {
 				t.Errorf("got %s, complete %v; want %s, complete %v", steps, w.Complete(), c.steps, c.complete)
 			}
 		})
@@ -99,10 +102,10 @@ func TestUsageKeepsTheLatestFigureOfEachFieldAndNeverAdds(t *testing.T) {
 	}
 	const compacted = `"input_tokens":20,"output_tokens":5,"iterations":[{"input_tokens":900,"output_tokens":40,"type":"compaction"},{"type":"message","input_tokens":20,"output_tokens":5}]`
 	for name, c := range map[string]struct {
-		dialect Dialect
-		events  []string
-		want    usage.Tokens
-		final   bool
+		format Format
+		events []string
+		want   usage.Tokens
+		final  bool
 	}{
 		"the closing event has only output": {Messages, []string{messageStart, messageDelta}, usage.Tokens{Input: 15, Output: 7}, true},
 		"the closing event has zeros":       {Messages, []string{messageStart, closing(`"input_tokens":0,"cache_read_input_tokens":null,"output_tokens":7`)}, usage.Tokens{Input: 15, Output: 7}, true},
@@ -124,7 +127,7 @@ func TestUsageKeepsTheLatestFigureOfEachFieldAndNeverAdds(t *testing.T) {
 			usage.Tokens{Input: 30, Output: 9, CacheRead: 20}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if w, _ := watch(c.dialect, c.events...); w.Tokens() != c.want || w.Final() != c.final {
+			if w, _ := watch(c.format, c.events...); w.Tokens() != c.want || w.Final() != c.final {
 				t.Errorf("got %+v, final %v; want %+v, final %v", w.Tokens(), w.Final(), c.want, c.final)
 			}
 		})
@@ -132,7 +135,7 @@ func TestUsageKeepsTheLatestFigureOfEachFieldAndNeverAdds(t *testing.T) {
 }
 
 func TestUnstreamedAnswerIsWholeOrAFailure(t *testing.T) {
-	for d, body := range map[Dialect]string{
+	for d, body := range map[Format]string{
 		Messages:  `{"content":[{"type":"text","text":"a\n"},{"type":"tool_use","input":{}}],"usage":{"input_tokens":3,"output_tokens":2}}`,
 		Chat:      `{"choices":[{"message":{"content":"a\n","tool_calls":[{"function":{"arguments":"{}"}}]},"finish_reason":"tool_calls"}],"usage":{"prompt_tokens":3,"completion_tokens":2}}`,
 		Responses: `{"error":null,"output":[{"content":[{"text":"a\n"}]},{"arguments":"{}"}],"usage":{"input_tokens":3,"output_tokens":2}}`,
@@ -155,7 +158,7 @@ func TestUnstreamedAnswerIsWholeOrAFailure(t *testing.T) {
 }
 
 func TestSparseAnswerIsNoFailure(t *testing.T) {
-	for body, d := range map[string]Dialect{
+	for body, d := range map[string]Format{
 		`{"content":null,"stop_reason":"end_turn"}`:            Messages,
 		`{"content":[{"type":"tool_use"}],"error":false}`:      Messages,
 		`{"choices":[{"message":{"content":"a"}}],"error":""}`: Chat,
@@ -167,7 +170,7 @@ func TestSparseAnswerIsNoFailure(t *testing.T) {
 }
 
 func TestEventsNameStandsInForAMissingType(t *testing.T) {
-	for d, last := range map[Dialect]string{Messages: "message_stop", Responses: "response.completed"} {
+	for d, last := range map[Format]string{Messages: "message_stop", Responses: "response.completed"} {
 		w := d.Watch()
 		w.Observe(sse.Event{Data: []byte(textDelta("a"))})
 		if step := w.Observe(sse.Event{Name: []byte(last), Data: []byte("{}")}); step != End || !w.Complete() {
@@ -179,7 +182,7 @@ func TestEventsNameStandsInForAMissingType(t *testing.T) {
 func TestOutputKeepsASampleAndCountsEverything(t *testing.T) {
 	w, _ := watch(Messages, slices.Repeat([]string{textDelta(`\u4e16界界`)}, 4000)...)
 	sample, total := w.Output()
-	if total != 36_000 || len(sample) != sampleSize-1 || !utf8.ValidString(sample) || !strings.HasPrefix(sample, "世界界世") {
+	if total != 36_000 || len(sample) != SampleSize-1 || !utf8.ValidString(sample) || !strings.HasPrefix(sample, "世界界世") {
 		t.Errorf("kept %d bytes of %d", len(sample), total)
 	}
 }
@@ -200,11 +203,11 @@ func TestSignaturesAreCollectedFromPieces(t *testing.T) {
 }
 
 func FuzzWatcherShortcutChangesNothing(f *testing.F) {
-	f.Add(strings.Join([]string{messageStart, textDelta("a"), textDelta(`b\n`), textDelta(`"},"x":{"y":"`), messageDelta, messageStop}, "\n"), uint8(Messages))
-	f.Add(strings.Join([]string{chunk(`"content":"a"`), chunk(`"content":"b"`), chunk(`"content":null`), finish("stop"), usageChunk, "[DONE]"}, "\n"), uint8(Chat))
-	f.Add(created+"\n"+`{"type":"response.output_text.delta","delta":"a"}`+"\n"+`{"type":"response.output_text.delta","delta":"b"}`, uint8(Responses))
-	f.Fuzz(func(t *testing.T, stream string, dialect uint8) {
-		d := Dialect(dialect % 3)
+	f.Add(strings.Join([]string{messageStart, textDelta("a"), textDelta(`b\n`), textDelta(`"},"x":{"y":"`), messageDelta, messageStop}, "\n"), uint8(0))
+	f.Add(strings.Join([]string{chunk(`"content":"a"`), chunk(`"content":"b"`), chunk(`"content":null`), finish("stop"), usageChunk, "[DONE]"}, "\n"), uint8(1))
+	f.Add(created+"\n"+`{"type":"response.output_text.delta","delta":"a"}`+"\n"+`{"type":"response.output_text.delta","delta":"b"}`, uint8(2))
+	f.Fuzz(func(t *testing.T, stream string, format uint8) {
+		d := formats.All[format%3]
 		quick, plain := d.Watch(), d.Watch()
 		state := func(w *Watcher, data string) string {
 			step := w.Observe(sse.Event{Data: []byte(data)})
@@ -212,7 +215,7 @@ func FuzzWatcherShortcutChangesNothing(f *testing.F) {
 			return fmt.Sprint(step, w.Complete(), w.Tokens(), w.Signatures(), sample, total)
 		}
 		for data := range strings.SplitSeq(stream, "\n") {
-			plain.mould = mould{}
+			plain.ForgetTemplate()
 			if got, want := state(quick, data), state(plain, data); got != want {
 				t.Fatalf("after %s: got %s, want %s", data, got, want)
 			}
@@ -223,15 +226,15 @@ func FuzzWatcherShortcutChangesNothing(f *testing.F) {
 
 func BenchmarkWatcherTextDelta(b *testing.B) {
 	for name, c := range map[string]struct {
-		dialect Dialect
-		events  [2]string
+		format Format
+		events [2]string
 	}{
 		"messages":    {Messages, [2]string{textDelta(" one"), textDelta(" another")}},
 		"chat":        {Chat, [2]string{chunk(`"content":" one"`), chunk(`"content":" another"`)}},
 		"chat-padded": {Chat, [2]string{chunk(`"content":" one","obfuscation":"abcd"`), chunk(`"content":" another","obfuscation":""`)}},
 	} {
 		b.Run(name, func(b *testing.B) {
-			w, events := c.dialect.Watch(), [2]sse.Event{{Data: []byte(c.events[0])}, {Data: []byte(c.events[1])}}
+			w, events := c.format.Watch(), [2]sse.Event{{Data: []byte(c.events[0])}, {Data: []byte(c.events[1])}}
 			for i := 0; b.Loop(); i++ {
 				w.Observe(events[i&1])
 			}

@@ -1,33 +1,70 @@
-// Package wire knows the wire formats that Sluice speaks. It finds what
-// routing needs in a request without decoding it, watches an answer go by for
-// its usage and its ending, and words errors so that each SDK parses them.
+// Package wire is what Sluice needs of any API format: to find what routing needs in
+// a request without decoding it, to watch an answer go by for its usage and its ending,
+// and to word errors so that the format's SDKs parse them.
+//
+// Each format is a folder below that implements Format, with the help of Parser and
+// Answer. Package formats lists them, and package translate joins them in pairs.
 package wire
 
-// Dialect is one API's wire format.
-type Dialect uint8
+import (
+	"net/http"
 
-// The dialects.
-const (
-	Messages  Dialect = iota // Anthropic's /v1/messages
-	Chat                     // OpenAI's /v1/chat/completions
-	Responses                // OpenAI's /v1/responses
+	"sluice/internal/model"
+	"sluice/internal/outcome"
 )
 
-// String returns the name that traces and logs use.
-func (d Dialect) String() string {
-	return [...]string{Messages: "messages", Chat: "chat", Responses: "responses"}[d]
+// Format is one API's way of writing requests, answers and errors. Formats are compared with ==.
+type Format interface {
+	// String returns the name that traces and logs use.
+	String() string
+	// Path returns the endpoint that runs a model.
+	Path() string
+	// Claims reports whether a request to some other path looks like this format's SDKs'.
+	Claims(*http.Request) bool
+	// Headers says which headers a server of the format is sent.
+	Headers() *Headers
+
+	// Parse validates a request and reads it in one pass. Its error is an *Error.
+	Parse(body []byte) (*Request, error)
+	// Watch returns a Watcher for one answer.
+	Watch() *Watcher
+
+	// Heartbeat returns bytes that keep a silent stream open and that the SDKs
+	// skip. The caller must not change them.
+	Heartbeat() []byte
+	// ErrorBody returns the JSON of an error response.
+	ErrorBody(*Error) []byte
+	// ErrorEvent returns the last event of a stream that fails after it has begun.
+	ErrorEvent(*Error) []byte
+	// Failure puts a provider's error in the terms that the format's clients act on.
+	// Scrub the outcome's message first.
+	Failure(outcome.Outcome) *Error
+	// Understands reports whether those clients can act on such an error just as a
+	// server of a maker's models wrote it.
+	Understands(outcome.Outcome, model.Maker) bool
 }
 
-var (
-	pingEvent   = []byte("event: ping\ndata: {\"type\": \"ping\"}\n\n")
-	pingComment = []byte(": ping\n\n")
-)
+// Counter is a Format with an endpoint that counts a prompt's tokens.
+type Counter interface {
+	CountPath() string
+	// AppendCount appends the answer of that endpoint.
+	AppendCount(dst []byte, tokens int64) []byte
+}
 
-// Heartbeat returns bytes that keep a silent stream open and that the
-// dialect's SDKs skip. The caller must not change them.
-func (d Dialect) Heartbeat() []byte {
-	if d == Messages {
-		return pingEvent
-	}
-	return pingComment // OpenAI's SDKs hand every data line to the application
+// Headers are a format's own request headers, in canonical form.
+type Headers struct {
+	Names, Prefixes []string          // of those that cross from a caller
+	Required        map[string]string // with the values to send if the caller gave none
+	Betas           string            // lists the beta features that a request uses, if any does
+	Key             string            // holds the API key; empty means a bearer token
+}
+
+// Quirks are how a server departs from the plain form of its format, whichever model it
+// runs. They matter only where Sluice writes the request itself.
+type Quirks struct {
+	OpenAIFields       bool // it wants max_completion_tokens and short call ids, and takes prompt_cache_key
+	RefusesReasoning   bool // it has no reasoning_content in a request
+	ThinkingSwitch     bool // it takes thinking.type in place of reasoning_effort
+	NoSchema           bool // it knows json_object, but not json_schema
+	CachesWholeRequest bool // it takes cache_control for a whole request
 }

@@ -14,6 +14,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/logging/redact"
 	"sluice/internal/outcome"
+	"sluice/internal/provider"
 	"sluice/internal/provider/upstream"
 	"sluice/internal/wire"
 )
@@ -25,7 +26,6 @@ const (
 	callTimeout = 20 * time.Second
 	probeTries  = 3
 	maxModels   = 3
-	zaiModel    = "glm-4.7" // for a Z.AI provider that names none
 )
 
 // errUnproven marks a probe whose failure says nothing about the key.
@@ -39,16 +39,16 @@ type prober struct {
 
 // probe returns nil only if the provider has served the key. It asks for a real
 // answer where it knows a model, since a key without funds can still list them.
-func (p *prober) probe(ctx context.Context, cfg *config.Config, provider *config.Provider, key config.Key) error {
+func (p *prober) probe(ctx context.Context, cfg *config.Config, pooled *config.Provider, key config.Key) error {
 	result := outcome.Outcome{Kind: outcome.Caller}
-	for _, model := range probeModels(provider) {
-		result = p.persist(ctx, provider, key, model)
+	for _, model := range probeModels(pooled) {
+		result = p.persist(ctx, pooled, key, model)
 		if result.Kind != outcome.Caller && result.Kind != outcome.NotEntitled {
 			break
 		}
 	}
 	if result.Kind == outcome.Caller {
-		result = p.persist(ctx, provider, key, "")
+		result = p.persist(ctx, pooled, key, "")
 	}
 
 	reason := []rune(redact.New(cfg.Secrets()...).String(fmt.Sprintf("%s: %s", result.Kind, result.Message)))
@@ -57,25 +57,25 @@ func (p *prober) probe(ctx context.Context, cfg *config.Config, provider *config
 	case outcome.OK:
 		return nil
 	case outcome.KeyRejected, outcome.NotEntitled, outcome.Unfunded, outcome.Exhausted:
-		return fmt.Errorf("provider %s refused the new key %s: %q", provider.Name, key.ID, string(reason))
+		return fmt.Errorf("provider %s refused the new key %s: %q", pooled.Name, key.ID, string(reason))
 	default:
-		return fmt.Errorf("the new key %s %w against provider %s: %q", key.ID, errUnproven, provider.Name, string(reason))
+		return fmt.Errorf("the new key %s %w against provider %s: %q", key.ID, errUnproven, pooled.Name, string(reason))
 	}
 }
 
-func probeModels(provider *config.Provider) []string {
-	models := slices.Concat(provider.Models, slices.Compact(slices.Sorted(maps.Values(provider.ModelMapping))))
-	if len(models) == 0 && provider.Type == config.ZAI {
-		return []string{zaiModel}
+func probeModels(pooled *config.Provider) []string {
+	models := slices.Concat(pooled.Models, slices.Compact(slices.Sorted(maps.Values(pooled.ModelMapping))))
+	if fallback := pooled.Preset().ProbeModel; len(models) == 0 && fallback != "" {
+		return []string{fallback}
 	}
 	return models[:min(len(models), maxModels)]
 }
 
 // persist repeats a call for as long as the provider's trouble looks brief.
-func (p *prober) persist(ctx context.Context, provider *config.Provider, key config.Key, model string) outcome.Outcome {
+func (p *prober) persist(ctx context.Context, pooled *config.Provider, key config.Key, model string) outcome.Outcome {
 	brief := []outcome.Kind{outcome.RateLimited, outcome.Overloaded, outcome.Provider, outcome.Network, outcome.Hangup}
 	for try := 1; ; try++ {
-		result := p.call(ctx, provider, key, model)
+		result := p.call(ctx, pooled, key, model)
 		if try == probeTries || !slices.Contains(brief, result.Kind) {
 			return result
 		}
@@ -88,11 +88,16 @@ func (p *prober) persist(ctx context.Context, provider *config.Provider, key con
 }
 
 // call asks the model for a few tokens, or for the list of models if it is "".
-func (p *prober) call(ctx context.Context, provider *config.Provider, key config.Key, model string) outcome.Outcome {
+func (p *prober) call(ctx context.Context, pooled *config.Provider, key config.Key, model string) outcome.Outcome {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	call := probeCall(provider, key, model)
-	resp, err := p.client.Do(ctx, call)
+	driver := pooled.Server().Driver()
+	call := probeCall(driver.Formats()[0], key, model)
+	req, err := driver.Request(ctx, call)
+	if err != nil {
+		return outcome.OfError(err)
+	}
+	resp, err := p.client.Do(req, pooled.Name, 0)
 	if err != nil {
 		return outcome.OfError(err)
 	}
@@ -101,30 +106,24 @@ func (p *prober) call(ctx context.Context, provider *config.Provider, key config
 	if err != nil {
 		return outcome.OfError(err)
 	}
-	if resp.StatusCode != http.StatusOK {
-		return outcome.OfResponse(resp.StatusCode, resp.Header, body, time.Now())
-	}
 
 	// Some providers send their errors with a 200.
 	var list struct{ Data []json.RawMessage }
-	if model == "" && json.Unmarshal(body, &list) == nil && list.Data != nil ||
-		model != "" && call.Dialect.Watch().ObserveBody(body) == wire.End {
+	listed := model == "" && json.Unmarshal(body, &list) == nil && list.Data != nil
+	if resp.StatusCode == http.StatusOK && (listed || model != "" && call.Format.Watch().ObserveBody(body) == wire.End) {
 		return outcome.Outcome{Kind: outcome.OK}
 	}
-	return outcome.OfFailure(body, time.Now())
+	return driver.Judge(resp.StatusCode, resp.Header, body)
 }
 
-func probeCall(provider *config.Provider, key config.Key, model string) *upstream.Call {
-	call := &upstream.Call{Provider: provider, Credential: upstream.Credential{Secret: key.Secret}, Path: "/v1/messages"}
-	if provider.MessagesURL == "" {
-		call.Dialect, call.Path = wire.Chat, "/v1/chat/completions"
-	}
+func probeCall(format wire.Format, key config.Key, model string) *provider.Call {
+	call := &provider.Call{Format: format, Credential: provider.Credential{Secret: key.Secret}, Path: format.Path()}
 	if model == "" {
 		call.Method, call.Path = http.MethodGet, "/v1/models"
 		return call
 	}
 	name, _ := json.Marshal(model) // a string always marshals
 	call.Method, call.JSON = http.MethodPost, true
-	call.Body = upstream.NewBody(fmt.Appendf(nil, `{"model":%s,"max_tokens":16,"messages":[{"role":"user","content":"Say OK."}]}`, name))
+	call.Body = provider.NewBody(fmt.Appendf(nil, `{"model":%s,"max_tokens":16,"messages":[{"role":"user","content":"Say OK."}]}`, name))
 	return call
 }

@@ -70,7 +70,7 @@ func converse(b *testing.B, accounts int, settings string, start func(*testing.B
 	noError(b, conversations.Wait())
 
 	t := provider.Ledger(sim.AnyKey).Tokens
-	price := usage.Price(config.Default().Usage, benchModel,
+	price := config.Default().Usage.Price(benchModel,
 		usage.Tokens{Input: t.Input, Output: t.Output, CacheRead: t.CacheRead, CacheWrite: t.CacheWrite})
 	if !price.Priced {
 		b.Fatal("there is no price for " + benchModel)

@@ -3,7 +3,6 @@ package cloud
 import (
 	"context"
 	"net/http"
-	"strings"
 	"sync"
 	"time"
 
@@ -11,6 +10,7 @@ import (
 	"sluice/internal/server"
 	"sluice/internal/tick"
 	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
 )
 
 // Proxy returns the handler for client traffic.
@@ -102,12 +102,8 @@ func whenReady(handler *lazy[http.Handler]) http.Handler {
 			h.ServeHTTP(w, r)
 			return
 		}
-		d := wire.Chat
-		if strings.HasPrefix(r.URL.Path, "/v1/messages") {
-			d = wire.Messages
-		}
 		// The cause stays in the log: nobody has been authenticated.
-		d.WriteError(w, &wire.Error{
+		wire.WriteError(w, formats.Of(r), &wire.Error{
 			Status: http.StatusServiceUnavailable, RetryAfter: buildRetry,
 			Message: "the gateway cannot load its configuration: its operator will find the cause in the function's log",
 		})

@@ -16,7 +16,8 @@ func TestCountsAreThoseOfCl100kBase(t *testing.T) {
 }
 
 func TestChunkingDoesNotChangeTheCountOfOrdinaryText(t *testing.T) {
-	text := strings.Repeat("It's 2030, and   naïve 猫 code:\n\n\tfunc f(x int) {\r\n  return x+1 }\n"+priceTable[:333], 150)
+	const table = "# Prices in US dollars (\"-\" is the input's).\n#\n# model       input  output  read\nglm-4.7       0.60   2.20    0.11\n"
+	text := strings.Repeat("It's 2030, and   naïve 猫 code:\n\n\tfunc f(x int) {\r\n  return x+1 }\n"+table, 150)
 	want, err := cl100k().Count(text)
 	if got := Count(text); err != nil || got != want {
 		t.Errorf("got %d, want %d (%v)", got, want, err)

@@ -1,4 +1,4 @@
-// Package usage counts tokens and prices them.
+// Package usage counts tokens and money.
 package usage
 
 // Tokens is what one request used. The fields do not overlap: Input holds no

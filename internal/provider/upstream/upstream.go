@@ -1,41 +1,15 @@
-// Package upstream makes calls to providers. It owns the connections, and
-// decides which headers cross the gateway in each direction.
+// Package upstream holds the connections to providers.
 package upstream
 
 import (
-	"context"
-	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
-	"strings"
 	"sync"
 	"time"
 
-	"sluice/internal/config"
 	"sluice/internal/outcome"
-	"sluice/internal/wire"
 )
-
-// Call is one request to a provider.
-type Call struct {
-	Provider *config.Provider
-	Dialect  wire.Dialect // the one that the provider is spoken to in
-	Method   string
-	Path     string // as a caller would write it, escaped, from /v1
-	Query    string
-	Header   http.Header // the caller's
-	Body     *Body
-	JSON     bool   // the body is JSON, whatever the caller labelled it
-	Once     bool   // it must not reach the provider twice
-	Via      string // the value of ViaHeader, if any
-
-	Credential Credential
-
-	// ConnectTimeout bounds connecting, and nothing after it. 0 means no bound.
-	ConnectTimeout time.Duration
-}
 
 // rebuildInterval keeps a provider that hangs up on everyone from also costing
 // a handshake for every few requests.
@@ -64,25 +38,10 @@ func New(log *slog.Logger, network http.RoundTripper) *Client {
 	return &Client{log: log, network: network, providers: map[string]*connections{}}
 }
 
-// Do sends the call. It follows no redirect, which would take the key along.
-func (c *Client) Do(ctx context.Context, call *Call) (*http.Response, error) {
-	target := call.Provider.MessagesURL + call.Path
-	if call.Dialect != wire.Messages {
-		target = call.Provider.ChatURL + strings.TrimPrefix(call.Path, "/v1")
-	}
-	req, err := http.NewRequestWithContext(ctx, call.Method, target, nil)
-	if err != nil {
-		return nil, fmt.Errorf("build the request for %s: %w", call.Provider.Name, err)
-	}
-	req.URL.RawQuery = call.Query
-	req.Header = requestHeader(call)
-	if req.ContentLength = call.Body.Len(); req.ContentLength > 0 {
-		req.Body = call.Body.open()
-		// With this, the transport resends on its own if an idle connection was
-		// closed before anything was written to it.
-		req.GetBody = func() (io.ReadCloser, error) { return call.Body.open(), nil }
-	}
-	return c.transport(call).RoundTrip(req)
+// Do sends a request on a provider's connections. It follows no redirect, which would take
+// the key along. The timeout bounds connecting, and nothing after it; 0 means no bound.
+func (c *Client) Do(req *http.Request, provider string, connectTimeout time.Duration) (*http.Response, error) {
+	return c.transport(provider, connectTimeout).RoundTrip(req)
 }
 
 // Note takes in how a call ended. After limit hang-ups in a row it drops the
@@ -113,19 +72,19 @@ func (c *Client) Close() {
 	}
 }
 
-func (c *Client) transport(call *Call) http.RoundTripper {
+func (c *Client) transport(provider string, connectTimeout time.Duration) http.RoundTripper {
 	if c.network != nil {
 		return c.network
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	conns := c.providers[call.Provider.Name]
+	conns := c.providers[provider]
 	if conns == nil {
 		conns = &connections{}
-		c.providers[call.Provider.Name] = conns
+		c.providers[provider] = conns
 	}
-	if conns.transport == nil || conns.connectTimeout != call.ConnectTimeout {
-		conns.replace(call.ConnectTimeout)
+	if conns.transport == nil || conns.connectTimeout != connectTimeout {
+		conns.replace(connectTimeout)
 	}
 	return conns.transport
 }

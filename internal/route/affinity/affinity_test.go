@@ -8,11 +8,13 @@ import (
 
 	"sluice/internal/route/affinity"
 	"sluice/internal/wire"
+	"sluice/internal/wire/messages"
+	"sluice/internal/wire/responses"
 )
 
-func parse(t *testing.T, d wire.Dialect, body string) *wire.Request {
+func parse(t *testing.T, d wire.Format, body string) *wire.Request {
 	t.Helper()
-	req, err := wire.Parse(d, []byte(body))
+	req, err := d.Parse([]byte(body))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -25,7 +27,7 @@ func talk(t *testing.T, fields string, turns ...string) *wire.Request {
 	for i, text := range turns {
 		turns[i] = fmt.Sprintf(`{"role":%q,"content":%q}`, []string{"user", "assistant"}[i%2], text)
 	}
-	return parse(t, wire.Messages, `{`+fields+`,"messages":[`+strings.Join(turns, ",")+`]}`)
+	return parse(t, messages.Format, `{`+fields+`,"messages":[`+strings.Join(turns, ",")+`]}`)
 }
 
 func header(pairs ...string) http.Header {
@@ -45,7 +47,7 @@ func TestTurnsOfOneConversationShareAnID(t *testing.T) {
 		return m + `,"system":[{"type":"text","text":"x-anthropic-billing-header: cc_version=2.1; cch=` + cch + `;"},{"type":"text","text":"Be brief."}]`
 	}
 	codex := func(input string) *wire.Request {
-		return parse(t, wire.Responses, `{"model":"m","prompt_cache_key":"s3","input":"`+input+`"}`)
+		return parse(t, responses.Format, `{"model":"m","prompt_cache_key":"s3","input":"`+input+`"}`)
 	}
 	seen := map[uint64]string{}
 	for name, ids := range map[string][2]uint64{

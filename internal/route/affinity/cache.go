@@ -29,7 +29,7 @@ type Store interface {
 // state, or who made a signature.
 type Hint struct {
 	Pin     Pin
-	Signer  Signer
+	Origin  Origin `json:"Signer"` // as the samples of the stored formats name it
 	Expires time.Time
 }
 
@@ -40,7 +40,7 @@ type entry struct {
 	checked time.Time // when it last agreed with the store
 }
 
-// Cache remembers pins and signers as the configuration's cache section says,
+// Cache remembers pins and origins as the configuration's cache section says,
 // and follows reloads. It is safe for concurrent use.
 type Cache struct {
 	live   *config.Live
@@ -93,7 +93,7 @@ func (c *Cache) keep(cfg *config.Config, key string, e entry, ttl time.Duration)
 	defer c.mu.RUnlock()
 
 	const overhead = 160 // of the entry and its place in the expiry index
-	cost := overhead + len(e.Pin.Provider) + len(e.Pin.KeyID) + len(e.Pin.Model) + len(e.Signer.Provider)
+	cost := overhead + len(e.Pin.Provider) + len(e.Pin.KeyID) + len(e.Pin.Model) + len(e.Origin.Provider)
 	_, known := c.local.GetTTL(key)
 	if c.local.SetWithTTL(key, e, int64(cost), ttl) && !known {
 		c.local.Wait() // a new key lands in the background, and the next turn may come at once

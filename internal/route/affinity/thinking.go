@@ -4,10 +4,10 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"strings"
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/model"
 	"sluice/internal/wire"
 )
 
@@ -18,48 +18,35 @@ const (
 	maxLookups = 100
 )
 
-// Signer is what is known of a thinking block's origin. The zero value is nothing.
-type Signer struct {
+// Origin is what is known of where a thinking block came from. The zero value is nothing.
+type Origin struct {
 	Provider string
-	Type     config.ProviderType
-	Refused  bool // Provider did not sign the block: it rejected a request that held it
+	Signer   model.Signer `json:"Type"`
+	Refused  bool         // Provider did not sign the block: it rejected a request that held it
 }
 
 // Foreign reports whether a thinking block must be dropped before it goes to
 // target. In doubt the block stays, since a wrong guess that way costs only a
-// retry. Providers of one type are taken to honour each other's signatures, as
-// Anthropic's accounts do.
-func Foreign(signature string, signer Signer, target *config.Provider) bool {
+// retry. Providers with the same signer are taken to honour each other's signatures.
+func Foreign(signature string, origin Origin, target *config.Provider) bool {
+	signer := target.Preset().Signer
 	switch {
 	case signature == wire.Unsigned:
 		return true
-	case signer.Provider == target.Name:
-		return signer.Refused
-	case signer.Provider != "" && !signer.Refused && signer.Type != target.Type:
+	case origin.Provider == target.Name:
+		return origin.Refused
+	case origin.Provider != "" && !origin.Refused && origin.Signer != signer:
 		return true
 	case signature == "":
-		return target.Type == config.Anthropic
+		return signer.NeedsSignature()
 	}
-	maker := makerOf(signature)
-	return maker != "" && maker != target.Type
-}
-
-// makerOf guesses from a signature's shape what type of provider made it.
-// Anthropic's are long runs of base64, and otherwise opaque. Z.AI's are hex ids.
-func makerOf(signature string) config.ProviderType {
-	const shortestID, shortestSealed = 16, 64
-	switch {
-	case len(signature) >= shortestID && strings.Trim(signature, "0123456789abcdef-") == "":
-		return config.ZAI
-	case len(signature) >= shortestSealed:
-		return config.Anthropic
-	}
-	return ""
+	guess := model.SignerOf(signature)
+	return guess != "" && guess != signer
 }
 
 // needsRecord reports whether it takes a record to know that p made a signature.
 func needsRecord(signature string, p *config.Provider) bool {
-	return signature != "" && signature != wire.Unsigned && makerOf(signature) != p.Type
+	return signature != "" && signature != wire.Unsigned && model.SignerOf(signature) != p.Preset().Signer
 }
 
 // Signed records that a provider issued the signatures. Where the shape says as
@@ -68,7 +55,7 @@ func (c *Cache) Signed(ctx context.Context, signatures []string, by *config.Prov
 	cfg := c.live.Current()
 	for _, signature := range signatures {
 		if needsRecord(signature, by) {
-			hint := Hint{Signer: Signer{Provider: by.Name, Type: by.Type}, Expires: c.now().Add(signerLife)}
+			hint := Hint{Origin: Origin{Provider: by.Name, Signer: by.Preset().Signer}, Expires: c.now().Add(signerLife)}
 			c.remember(ctx, cfg, signerKey(signature), hint)
 		}
 	}
@@ -80,8 +67,8 @@ func (c *Cache) DropForeignThinking(ctx context.Context, req *wire.Request, targ
 	if !req.HasThinking {
 		return req
 	}
-	signers := c.signers(ctx, req.Signatures(), target)
-	if kept, changed := req.DropThinking(func(s string) bool { return Foreign(s, signers[s], target) }); changed {
+	origins := c.origins(ctx, req.Signatures(), target)
+	if kept, changed := req.DropThinking(func(s string) bool { return Foreign(s, origins[s], target) }); changed {
 		return kept
 	}
 	return req
@@ -93,39 +80,39 @@ func (c *Cache) DropForeignThinking(ctx context.Context, req *wire.Request, targ
 // which spares the retry and keeps the prompt's prefix as the provider cached it.
 func (c *Cache) DropAllThinking(req *wire.Request, target *config.Provider) (*wire.Request, bool) {
 	cfg, now := c.live.Current(), c.now()
-	refused := Hint{Signer: Signer{Provider: target.Name, Type: target.Type, Refused: true}, Expires: now.Add(signerLife)}
+	refused := Hint{Origin: Origin{Provider: target.Name, Signer: target.Preset().Signer, Refused: true}, Expires: now.Add(signerLife)}
 	return req.DropThinking(func(signature string) bool {
 		c.keep(cfg, signerKey(signature), entry{refused, now}, signerLife)
 		return true
 	})
 }
 
-// signers looks up who made the signatures. It spares the store those that look
+// origins looks up who made the signatures. It spares the store those that look
 // like target's own, which is all of them until a conversation changes provider.
-func (c *Cache) signers(ctx context.Context, signatures []string, target *config.Provider) map[string]Signer {
+func (c *Cache) origins(ctx context.Context, signatures []string, target *config.Provider) map[string]Origin {
 	cfg, now := c.live.Current(), c.now()
-	signers := map[string]Signer{}
+	origins := map[string]Origin{}
 	doubtful := map[string]string{} // signatures by key
 	var keys []string
 	for _, signature := range signatures {
 		key := signerKey(signature)
 		if e, ok := c.recall(cfg, key); ok {
-			signers[signature] = e.Signer
+			origins[signature] = e.Origin
 		} else if c.shares(cfg) && needsRecord(signature, target) && doubtful[key] == "" {
 			doubtful[key], keys = signature, append(keys, key)
 		}
 	}
 	if len(keys) == 0 {
-		return signers
+		return origins
 	}
 	keys = keys[max(0, len(keys)-maxLookups):]
 	if hints, ok := c.load(ctx, cfg, keys...); ok {
 		for _, key := range keys {
-			signers[doubtful[key]] = hints[key].Signer // who signed stays true past the hint's expiry
+			origins[doubtful[key]] = hints[key].Origin // who signed stays true past the hint's expiry
 			c.keep(cfg, key, entry{hints[key], now}, signerLife)
 		}
 	}
-	return signers
+	return origins
 }
 
 func signerKey(signature string) string {

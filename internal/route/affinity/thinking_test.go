@@ -6,13 +6,15 @@ import (
 	"testing"
 
 	"sluice/internal/config"
+	"sluice/internal/model"
 	"sluice/internal/route/affinity"
 	"sluice/internal/wire"
+	"sluice/internal/wire/messages"
 )
 
 var (
-	claude = &config.Provider{Name: "claude", Type: config.Anthropic}
-	glm    = &config.Provider{Name: "glm", Type: config.ZAI}
+	claude = &config.Provider{Name: "claude", Type: "anthropic"}
+	glm    = &config.Provider{Name: "glm", Type: "zai"}
 
 	sealed = "Eq" + strings.Repeat("QBCkYIBxgC", 20)
 	hexID  = "0123456789abcdef01234567"
@@ -20,14 +22,14 @@ var (
 )
 
 func TestWhichThinkingIsForeign(t *testing.T) {
-	by := func(name string, kind config.ProviderType) affinity.Signer {
-		return affinity.Signer{Provider: name, Type: kind}
+	by := func(name string, kind model.Signer) affinity.Origin {
+		return affinity.Origin{Provider: name, Signer: kind}
 	}
-	var unknown affinity.Signer
-	refused := affinity.Signer{Provider: "claude", Type: config.Anthropic, Refused: true}
+	var unknown affinity.Origin
+	refused := affinity.Origin{Provider: "claude", Signer: "anthropic", Refused: true}
 	for _, test := range []struct {
 		name, signature string
-		signer          affinity.Signer
+		origin          affinity.Origin
 		target          *config.Provider
 		want            bool
 	}{
@@ -39,14 +41,14 @@ func TestWhichThinkingIsForeign(t *testing.T) {
 		{"unsigned to Z.AI", "", unknown, glm, false},
 		{"translated reasoning", wire.Unsigned, unknown, claude, true},
 		{"an unfamiliar shape", odd, unknown, claude, false},
-		{"a known foreign signer, whatever the shape", sealed, by("glm", config.ZAI), claude, true},
-		{"the target's own, whatever the shape", hexID, by("claude", config.Anthropic), claude, false},
-		{"another Anthropic account's", sealed, by("backup", config.Anthropic), claude, false},
-		{"a look-alike provider's hex id", hexID, by("compatible", config.Anthropic), claude, true},
+		{"a known foreign origin, whatever the shape", sealed, by("glm", "zai"), claude, true},
+		{"the target's own, whatever the shape", hexID, by("claude", "anthropic"), claude, false},
+		{"another Anthropic account's", sealed, by("backup", "anthropic"), claude, false},
+		{"a look-alike provider's hex id", hexID, by("compatible", "anthropic"), claude, true},
 		{"one that the target refused", sealed, refused, claude, true},
 		{"one that only another refused", odd, refused, glm, false},
 	} {
-		if got := affinity.Foreign(test.signature, test.signer, test.target); got != test.want {
+		if got := affinity.Foreign(test.signature, test.origin, test.target); got != test.want {
 			t.Errorf("%s: foreign is %t", test.name, got)
 		}
 	}
@@ -59,7 +61,7 @@ func thought(t *testing.T, signatures ...string) *wire.Request {
 		body += `{"role":"user","content":"q"},{"role":"assistant","content":[` +
 			`{"type":"thinking","thinking":"hm","signature":"` + signature + `"},{"type":"text","text":"a"}]},`
 	}
-	return parse(t, wire.Messages, body+`{"role":"user","content":"q"}]}`)
+	return parse(t, messages.Format, body+`{"role":"user","content":"q"}]}`)
 }
 
 func expectKept(t *testing.T, req *wire.Request, want ...string) {

@@ -17,8 +17,10 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/provider"
 	"sluice/internal/route"
 	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
 )
 
 // Handler serves the lists.
@@ -54,7 +56,7 @@ type modelPage struct {
 func (h Handler) Models(w http.ResponseWriter, r *http.Request) {
 	page, err := paginate(h.models(), r.URL.Query())
 	if err != nil {
-		dialectOf(r).WriteError(w, err)
+		wire.WriteError(w, formats.Of(r), err)
 		return
 	}
 	writeJSON(w, page)
@@ -67,29 +69,29 @@ func (h Handler) Model(w http.ResponseWriter, r *http.Request) {
 		writeJSON(w, models[i])
 		return
 	}
-	dialectOf(r).WriteError(w, &wire.Error{Status: http.StatusNotFound, Code: "model_not_found",
+	wire.WriteError(w, formats.Of(r), &wire.Error{Status: http.StatusNotFound, Code: "model_not_found",
 		Message: fmt.Sprintf("the model %.100q is not among those that GET /v1/models lists", r.PathValue("id"))})
 }
 
-type provider struct {
-	Name    string              `json:"name"`
-	Type    config.ProviderType `json:"type"`
-	BaseURL string              `json:"base_url"`
-	Models  []string            `json:"models"`
-	Active  bool                `json:"active"` // always true: a disabled provider is left out
+type providerEntry struct {
+	Name    string        `json:"name"`
+	Type    provider.Type `json:"type"`
+	BaseURL string        `json:"base_url"`
+	Models  []string      `json:"models"`
+	Active  bool          `json:"active"` // always true: a disabled provider is left out
 }
 
 // Providers serves GET /v1/providers.
 func (h Handler) Providers(w http.ResponseWriter, _ *http.Request) {
 	cfg, rules := h.Rules()
-	providers := make([]provider, len(cfg.Providers))
+	providers := make([]providerEntry, len(cfg.Providers))
 	for i := range cfg.Providers {
 		p := &cfg.Providers[i]
-		providers[i] = provider{Name: p.Name, Type: p.Type, BaseURL: publicURL(p), Models: served(p, rules), Active: true}
+		providers[i] = providerEntry{Name: p.Name, Type: p.Type, BaseURL: publicURL(p), Models: served(p, rules), Active: true}
 	}
 	writeJSON(w, struct {
-		Object string     `json:"object"`
-		Data   []provider `json:"data"`
+		Object string          `json:"object"`
+		Data   []providerEntry `json:"data"`
 	}{"list", providers})
 }
 
@@ -101,7 +103,7 @@ func (h Handler) models() []model {
 	add := func(id, display string, p *config.Provider) {
 		if find(models, id) < 0 {
 			models = append(models, model{
-				ID: id, Provider: p.Name, Object: "model", OwnedBy: owners[p.Type],
+				ID: id, Provider: p.Name, Object: "model", OwnedBy: p.Preset().Owner,
 				Type: "model", DisplayName: display, CreatedAt: time.Unix(0, 0).UTC(),
 			})
 		}
@@ -119,8 +121,6 @@ func (h Handler) models() []model {
 	}
 	return models
 }
-
-var owners = map[config.ProviderType]string{config.Anthropic: "anthropic", config.ZAI: "zhipu", config.OpenAI: "openai"}
 
 // served returns a provider's list or, if it has none, the models that the
 // configuration would have it use.
@@ -195,14 +195,6 @@ func publicURL(p *config.Provider) string {
 	}
 	u.User, u.RawQuery, u.Fragment = nil, "", ""
 	return u.String()
-}
-
-// dialectOf tells the two SDKs apart, which share these paths.
-func dialectOf(r *http.Request) wire.Dialect {
-	if r.Header.Get("Anthropic-Version") != "" {
-		return wire.Messages
-	}
-	return wire.Chat
 }
 
 func writeJSON(w http.ResponseWriter, v any) {

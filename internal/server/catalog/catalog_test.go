@@ -26,9 +26,9 @@ func serve(t *testing.T) string {
 	cfg.ModelRouting.Tiers.Heavy.Models = []string{"glm-5"}
 	cfg.ModelRouting.Tiers.Light.Models = []string{"glm-air", "glm-4.5"}
 	cfg.Providers = []config.Provider{
-		{Name: "a", Type: config.Anthropic, MessagesURL: "http://user:hunter2@127.0.0.1:1/a", Models: []string{"claude-a", "claude-b"}},
-		{Name: "z", Type: config.ZAI, MessagesURL: "http://127.0.0.1:1/z", ModelMapping: map[string]string{"claude-a": "glm-5", "claude-mapped": "GLM-4.7"}},
-		{Name: "o", Type: config.OpenAI, ChatURL: "http://127.0.0.1:1/v1", Models: []string{"meta/llama"}},
+		{Name: "a", Type: "anthropic", MessagesURL: "http://user:hunter2@127.0.0.1:1/a", Models: []string{"claude-a", "claude-b"}},
+		{Name: "z", Type: "zai", MessagesURL: "http://127.0.0.1:1/z", ModelMapping: map[string]string{"claude-a": "glm-5", "claude-mapped": "GLM-4.7"}},
+		{Name: "o", Type: "openai", ChatURL: "http://127.0.0.1:1/v1", Models: []string{"meta/llama"}},
 	}
 	rules := route.Compile(cfg, cfg.ModelRouting)
 	h := catalog.Handler{Rules: func() (*config.Config, *route.Rules) { return cfg, rules }}

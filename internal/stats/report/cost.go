@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/model"
 	"sluice/internal/model/usage"
 	"sluice/internal/stats"
 )
@@ -86,7 +87,7 @@ func ReadCost(ctx context.Context, store stats.Store, now time.Time, period stri
 		Usage:   usageOf(&sum.Tally),
 		ByModel: rowsOf(sum.Models), ByKey: rowsOf(sum.KeySpend), ByClient: rowsOf(sum.Clients),
 		Interval: series.Resolution.Length().Milliseconds(), Projection: project(view, began),
-		ModelRates: map[string]Rates{}, PricesDate: usage.PricesDate,
+		ModelRates: map[string]Rates{}, PricesDate: model.PricesDate,
 	}
 	if span == stats.AllTime {
 		c.StartedAt = momentAt(began)
@@ -96,7 +97,7 @@ func ReadCost(ctx context.Context, store stats.Store, now time.Time, period stri
 		c.CostPer1kTokens = new(sum.Cost.USD() * 1000 / float64(c.TotalTokens-c.UnpricedTokens))
 	}
 	for _, row := range c.ByModel {
-		if r, ok := usage.RatesOf(cfg, row.ID); ok {
+		if r, ok := cfg.Prices.Of(row.ID); ok {
 			c.ModelRates[row.ID] = Rates{dollars(r.Input), dollars(r.Output), dollars(r.CacheRead), dollars(r.CacheWrite), dollars(r.CacheWrite1h)}
 		}
 	}

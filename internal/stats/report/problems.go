@@ -93,9 +93,8 @@ func (d *diagnosis) keys(cfg *config.Config) {
 			open = append(open, k.ID)
 		}
 	}
-	passesThrough := slices.ContainsFunc(cfg.Providers, func(p config.Provider) bool { return p.Type == config.Anthropic })
 	switch {
-	case len(d.Keys) == 0 && !passesThrough:
+	case len(d.Keys) == 0 && !cfg.PassesThrough():
 		d.add(critical, "no_keys", "No provider key is configured. Add one to the configuration, then reload.")
 	case len(d.Keys) > 0 && usable == 0:
 		d.add(critical, "no_usable_key", "No provider key is usable: each is cooling down, failing or disabled.")

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"sluice/internal/config"
+	"sluice/internal/model"
 	"sluice/internal/route/affinity"
 )
 
@@ -31,7 +31,7 @@ func (a *Affinity) LoadHints(ctx context.Context, names []string) (map[string]af
 	for _, it := range items {
 		hints[it.str("pk")] = affinity.Hint{
 			Pin:     affinity.Pin{Provider: it.str("provider"), KeyID: it.str("key"), Model: it.str("model")},
-			Signer:  affinity.Signer{Provider: it.str("signer"), Type: config.ProviderType(it.str("type"))},
+			Origin:  affinity.Origin{Provider: it.str("signer"), Signer: model.Signer(it.str("type"))},
 			Expires: time.Unix(it.num("ttl"), 0),
 		}
 	}
@@ -45,7 +45,7 @@ func (a *Affinity) SaveHint(ctx context.Context, name string, hint affinity.Hint
 	u.set("%s = %s", "ttl", num(hint.Expires.Unix()))
 	for _, field := range [...]struct{ name, value string }{
 		{"provider", hint.Pin.Provider}, {"key", hint.Pin.KeyID}, {"model", hint.Pin.Model},
-		{"signer", hint.Signer.Provider}, {"type", string(hint.Signer.Type)},
+		{"signer", hint.Origin.Provider}, {"type", string(hint.Origin.Signer)},
 	} {
 		u.set("%s = %s", field.name, str(field.value))
 	}

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/config"
 	"sluice/internal/route/affinity"
 	"sluice/internal/sim/testbed"
 	"sluice/internal/store/dynamo"
@@ -22,7 +21,7 @@ func TestHintsComeBackAsLastSaved(t *testing.T) {
 	expires := time.Unix(1_900_000_000, 0)
 	want := map[string]affinity.Hint{
 		"pin#1": {Pin: affinity.Pin{Provider: "zai", KeyID: "zai-1"}, Expires: expires},
-		"sig#1": {Signer: affinity.Signer{Provider: "zai", Type: config.ZAI}, Expires: expires},
+		"sig#1": {Origin: affinity.Origin{Provider: "zai", Signer: "zai"}, Expires: expires},
 	}
 	for key, hint := range want {
 		earlier := affinity.Hint{Pin: affinity.Pin{Provider: "old", KeyID: "old", Model: "old"}, Expires: expires.Add(time.Hour)}

@@ -78,7 +78,7 @@ func TestEachFormatHasASampleWithEveryKindOfRecord(t *testing.T) {
 				kinds["open breaker"] = slices.ContainsFunc(r.Gates, func(g *gate.State) bool { return g.Control.Breaker.OpenUntil > gate.At(s.Facts.Now) })
 				kinds["cut window"] = slices.ContainsFunc(r.Gates, func(g *gate.State) bool { return g.Control.Limit.Cut > 0 })
 				kinds["pin"] = slices.ContainsFunc(s.Facts.Hints, func(name string) bool { return r.Hints[name].Pin.KeyID != "" })
-				kinds["signer"] = slices.ContainsFunc(s.Facts.Hints, func(name string) bool { return r.Hints[name].Signer.Provider != "" })
+				kinds["signer"] = slices.ContainsFunc(s.Facts.Hints, func(name string) bool { return r.Hints[name].Origin.Provider != "" })
 			}
 			for kind, present := range kinds {
 				if !present {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/model"
 	"sluice/internal/model/usage"
 	"sluice/internal/tenant"
 )
@@ -46,7 +47,7 @@ var teamEpoch = time.Date(2030, 1, 30, 0, 0, 0, 0, time.UTC)
 func newTeam(t failer, store tenant.Store) *team {
 	tm := &team{t: t, ctx: context.Background(), store: store, cfg: &config.Config{
 		Store: config.Store{LeaseTTL: holdTTL},
-		Usage: config.Usage{Cost: true, Prices: map[string]config.Price{"dollar-a-thousand": {Input: 1e9, Output: 1e9}}},
+		Usage: config.Usage{Cost: true, Prices: model.Prices{"dollar-a-thousand": {Input: 1e9, Output: 1e9}}},
 	}}
 	tm.clock.Store(teamEpoch.UnixMicro())
 	tm.admin = tenant.New(store, tm, tm.now)
@@ -138,7 +139,7 @@ func (s *sandbox) reserve(m member, tokens int64) *tenant.Reservation {
 
 func (s *sandbox) settle(res *tenant.Reservation, tokens int64) error {
 	t := usage.Tokens{Output: tokens}
-	return res.Settle(s.tm.ctx, t, usage.Price(s.tm.cfg.Usage, "dollar-a-thousand", t))
+	return res.Settle(s.tm.ctx, t, s.tm.cfg.Usage.Price("dollar-a-thousand", t))
 }
 
 func (s *sandbox) spend(m member, tokens int64) {

@@ -7,13 +7,15 @@ import (
 	"fmt"
 	"io"
 	"sync"
+
+	"sluice/internal/outcome"
 )
 
 // MaxEventSize bounds one event, so that a broken upstream cannot take all memory.
 const MaxEventSize = 16 << 20
 
 // ErrTooLarge ends a stream that holds an event of more than MaxEventSize.
-var ErrTooLarge = fmt.Errorf("a stream event is larger than %d MB", MaxEventSize>>20)
+var ErrTooLarge error = outcome.Oversized(fmt.Sprintf("a stream event is larger than %d MB", MaxEventSize>>20))
 
 const (
 	steadySize    = 8 << 10 // what a stream holds between large events

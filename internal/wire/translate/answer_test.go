@@ -10,10 +10,13 @@ import (
 	"github.com/tidwall/gjson"
 
 	"sluice/internal/outcome"
+	"sluice/internal/provider"
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
 )
 
-func answered(t *testing.T, from wire.Dialect, body string) gjson.Result {
+func answered(t *testing.T, from wire.Format, body string) gjson.Result {
 	t.Helper()
 	out, err := Response(parse(t, other(from), `{}`), from, []byte(body))
 	if err != nil {
@@ -28,7 +31,7 @@ func completion(message, finishReason string) string {
 }
 
 func TestChatAnswerBecomesAMessage(t *testing.T) {
-	got := answered(t, wire.Chat, completion(`"content":"a<b","reasoning_content":"hm",
+	got := answered(t, chat.Format, completion(`"content":"a<b","reasoning_content":"hm",
 		"tool_calls":[{"id":"x","function":{"name":"f","arguments":"{\"z\":1,\"a\":2}"}},{"id":"y","function":{"name":"g","arguments":""}}]`, "stop"))
 	sameJSON(t, got.Raw, `{"id":"c","type":"message","role":"assistant","model":"m","content":[
 		{"type":"thinking","thinking":"hm","signature":"sluice.unsigned"},{"type":"text","text":"a<b"},
@@ -46,9 +49,9 @@ func TestChatEndingsAndOdditiesBecomeMessagesOnes(t *testing.T) {
 		{`"tool_calls":[{"id":"x","function":{"name":"f","arguments":{"a":1}}}]`, "tool_calls", `["tool_use",[{"type":"tool_use","id":"x","name":"f","input":{"a":1}}]]`},
 		{`"tool_calls":[{"id":"x","function":{"name":"f","arguments":"{\"a\":"}}]`, "length", `["max_tokens",[{"type":"tool_use","id":"x","name":"f","input":{}}]]`},
 	} {
-		sameJSON(t, answered(t, wire.Chat, completion(c.message, c.finish)).Get("[stop_reason,content]").Raw, c.want)
+		sameJSON(t, answered(t, chat.Format, completion(c.message, c.finish)).Get("[stop_reason,content]").Raw, c.want)
 	}
-	ids := answered(t, wire.Chat, completion(`"tool_calls":[{"function":{"name":"f"}},{"function":{"name":"f"}}]`, "stop")).Get("content.#.id").Array()
+	ids := answered(t, chat.Format, completion(`"tool_calls":[{"function":{"name":"f"}},{"function":{"name":"f"}}]`, "stop")).Get("content.#.id").Array()
 	if len(ids) != 2 || ids[0].Str == ids[1].Str {
 		t.Errorf("calls without ids got %v", ids)
 	}
@@ -61,14 +64,14 @@ func TestBrokenAnswerIsAnErrorNotAnEmptyCall(t *testing.T) {
 		completion(`"tool_calls":[{"function":{"arguments":"{}"}}]`, "tool_calls"):                    errNameless,
 		`{"choices":[]}`: errMalformed,
 	} {
-		if _, err := Response(parse(t, wire.Messages, `{}`), wire.Chat, []byte(body)); !errors.Is(err, want) {
+		if _, err := Response(parse(t, messages.Format, `{}`), chat.Format, []byte(body)); !errors.Is(err, want) {
 			t.Errorf("%s: got %v, want %v", body, err, want)
 		}
 	}
 }
 
 func TestMessageBecomesAChatAnswer(t *testing.T) {
-	got := answered(t, wire.Messages, `{"id":"i","model":"m","content":[{"type":"thinking","thinking":"hm","signature":"s"},{"type":"redacted_thinking","data":"x"},
+	got := answered(t, messages.Format, `{"id":"i","model":"m","content":[{"type":"thinking","thinking":"hm","signature":"s"},{"type":"redacted_thinking","data":"x"},
 		{"type":"tool_use","id":"x","name":"f","input":{"z":1,"a":2}}],"stop_reason":"tool_use",
 		"usage":{"input_tokens":3,"cache_creation_input_tokens":10,"cache_read_input_tokens":60,"output_tokens":7}}`)
 	sameJSON(t, got.Raw, fmt.Sprintf(`{"id":"i","object":"chat.completion","created":%d,"model":"m","choices":[{"index":0,
@@ -79,12 +82,12 @@ func TestMessageBecomesAChatAnswer(t *testing.T) {
 	for stop, want := range map[string]string{
 		"end_turn": "stop", "stop_sequence": "stop", "max_tokens": "length", "model_context_window_exceeded": "length", "refusal": "content_filter",
 	} {
-		sameJSON(t, answered(t, wire.Messages, `{"content":[],"stop_reason":"`+stop+`"}`).Get("choices.0.[finish_reason,message.content]").Raw, `["`+want+`",""]`)
+		sameJSON(t, answered(t, messages.Format, `{"content":[],"stop_reason":"`+stop+`"}`).Get("choices.0.[finish_reason,message.content]").Raw, `["`+want+`",""]`)
 	}
 }
 
 func TestSparseMessageGetsAnIDAndAModel(t *testing.T) {
-	out, err := Response(parse(t, wire.Chat, `{"model":"m"}`), wire.Messages, []byte(`{"content":null,"stop_reason":"end_turn"}`))
+	out, err := Response(parse(t, chat.Format, `{"model":"m"}`), messages.Format, []byte(`{"content":null,"stop_reason":"end_turn"}`))
 	if got := gjson.ParseBytes(out); err != nil || got.Get("id").Str == "" || got.Get("model").Str != "m" {
 		t.Errorf("got %s, %v", out, err)
 	}
@@ -94,11 +97,11 @@ func TestLongToolNamesAreShortenedAndRestored(t *testing.T) {
 	stem := "mcp__" + strings.Repeat("server", 12)
 	body := `{"tools":[{"name":"` + stem + `_read"}],"messages":[{"role":"user","content":"hi"},
 		{"role":"system","content":[{"type":"tool_addition","tool":{"type":"tool_definition","definition":{"name":"` + stem + `_write"}}}]}]}`
-	short := gjson.Get(translated(t, wire.Messages, body, Options{}), "tools.#.function.name").Array()
+	short := gjson.Get(translated(t, messages.Format, body, Options{}), "tools.#.function.name").Array()
 	call := fmt.Sprintf(`"tool_calls":[{"id":"x","function":{"name":%s}},{"id":"y","function":{"name":%s}}]`, short[0].Raw, short[1].Raw)
-	req := parse(t, wire.Messages, body)
+	req := parse(t, messages.Format, body)
 
-	whole, _ := Response(req, wire.Chat, []byte(completion(call, "tool_calls")))
+	whole, _ := Response(req, chat.Format, []byte(completion(call, "tool_calls")))
 	stream, _ := relay(req, strings.NewReader(chunks(call)+finishChunk("tool_calls")))
 	for _, out := range []string{string(whole), stream} {
 		if len(short[0].Str) > maxToolName || !strings.Contains(out, `"`+stem+`_read"`) || !strings.Contains(out, `"`+stem+`_write"`) {
@@ -113,28 +116,28 @@ func TestContextLengthErrorsSayPromptIsTooLong(t *testing.T) {
 		`{"error":{"code":"1261","message":"Prompt exceeds max length"}}`:           "prompt is too long: Prompt exceeds max length",
 		`{"error":{"message":"prompt is too long: 9 tokens > 8 maximum"}}`:          "prompt is too long: 9 tokens > 8 maximum",
 	} {
-		e := Error(outcome.OfResponse(413, nil, []byte(body), time.Time{}), wire.Messages)
-		if got := gjson.GetBytes(wire.Messages.ErrorBody(e), "error"); e.Status != 400 ||
+		e := messages.Format.Failure(provider.Errors("").OfResponse(413, nil, []byte(body), time.Time{}))
+		if got := gjson.GetBytes(messages.Format.ErrorBody(e), "error"); e.Status != 400 ||
 			got.Get("type").Str != "invalid_request_error" || got.Get("message").Str != want {
 			t.Errorf("%s: got %d %s", body, e.Status, got)
 		}
 	}
 }
 
-func TestErrorsKeepTheirMeaningInTheCallersDialect(t *testing.T) {
+func TestErrorsKeepTheirMeaningInTheCallersFormat(t *testing.T) {
 	busy := outcome.Outcome{Kind: outcome.Overloaded, Status: 429, Message: "m", RetryAfter: time.Second}
 	for _, c := range []struct {
 		from   outcome.Outcome
-		to     wire.Dialect
+		to     wire.Format
 		status int
 	}{
-		{busy, wire.Messages, 529},
-		{busy, wire.Chat, 503},
-		{outcome.Outcome{Kind: outcome.Caller, Status: 404, Code: "model_not_found"}, wire.Messages, 404},
-		{outcome.Outcome{Kind: outcome.Provider, Status: 302}, wire.Chat, 502},
+		{busy, messages.Format, 529},
+		{busy, chat.Format, 503},
+		{outcome.Outcome{Kind: outcome.Caller, Status: 404, Code: "model_not_found"}, messages.Format, 404},
+		{outcome.Outcome{Kind: outcome.Provider, Status: 302}, chat.Format, 502},
 	} {
 		want := wire.Error{Status: c.status, Code: c.from.Code, Message: c.from.Message, RetryAfter: c.from.RetryAfter}
-		if got := Error(c.from, c.to); *got != want {
+		if got := c.to.Failure(c.from); *got != want {
 			t.Errorf("got %#v, want %#v", *got, want)
 		}
 	}

@@ -27,7 +27,7 @@ func (f *fault) Error() string { return strings.TrimPrefix(f.path+": "+f.problem
 func wrong(field, problem string) error { return within(field, &fault{problem: problem}) }
 
 // uncarried refuses what the provider's format has no way to say.
-func uncarried(field, what string, to wire.Dialect) error {
+func uncarried(field, what string, to wire.Format) error {
 	return wrong(field, fmt.Sprintf("%s cannot be translated for this model's provider, which speaks the %s format", what, to))
 }
 

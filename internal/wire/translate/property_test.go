@@ -20,6 +20,8 @@ import (
 	"pgregory.net/rapid"
 
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
 )
 
 // check runs a property on a fixed seed, unless -rapid.seed gives another.
@@ -127,7 +129,7 @@ func (s said) asMessages(t *rapid.T) (whole, stream string) {
 
 // bothWays translates an answer whole, and streamed over reads cut anywhere.
 func bothWays(t *rapid.T, req *wire.Request, whole, stream string) (body []byte, streamed *http.Response) {
-	body, err := Response(req, other(req.Dialect), []byte(whole))
+	body, err := Response(req, other(req.Format), []byte(whole))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -144,7 +146,7 @@ func bothWays(t *rapid.T, req *wire.Request, whole, stream string) (body []byte,
 }
 
 func TestChatStreamCutAnywhereAccumulatesToTheTranslatedWhole(t *testing.T) {
-	req := parse(t, wire.Messages, `{}`)
+	req := parse(t, messages.Format, `{}`)
 	check(t, func(t *rapid.T) {
 		whole, stream := drawSaid(t).asChat(t)
 		want, response := bothWays(t, req, whole, stream)
@@ -165,7 +167,7 @@ func TestChatStreamCutAnywhereAccumulatesToTheTranslatedWhole(t *testing.T) {
 }
 
 func TestMessagesStreamCutAnywhereAccumulatesToTheTranslatedWhole(t *testing.T) {
-	req := parse(t, wire.Chat, `{"stream_options":{"include_usage":true}}`)
+	req := parse(t, chat.Format, `{"stream_options":{"include_usage":true}}`)
 	describe := func(c *openai.ChatCompletion, reasoning string) string {
 		m, u := c.Choices[0].Message, c.Usage
 		all := []any{c.ID, c.Model, m.Role, m.Content, reasoning, c.Choices[0].FinishReason, u.PromptTokens, u.CompletionTokens, u.PromptTokensDetails.CachedTokens}

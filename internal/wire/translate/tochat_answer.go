@@ -8,6 +8,7 @@ import (
 
 	"sluice/internal/model/usage"
 	"sluice/internal/wire"
+	"sluice/internal/wire/messages"
 )
 
 func answerToChat(req *wire.Request, body []byte) ([]byte, error) {
@@ -30,7 +31,7 @@ func answerToChat(req *wire.Request, body []byte) ([]byte, error) {
 	if reasoning.Len() > 0 {
 		turn.Reasoning = new(reasoning.String())
 	}
-	watcher := wire.Messages.Watch()
+	watcher := messages.Format.Watch()
 	watcher.ObserveBody(body)
 	out := emptyCompletion("chat.completion", req, &in)
 	out.Choices = []chatChoice{{Message: &turn, FinishReason: finishReasonOf(in.StopReason, len(turn.ToolCalls) > 0)}}

@@ -8,7 +8,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"sluice/internal/model"
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
 )
 
 // messagesSettings is what a Messages request says besides its conversation.
@@ -30,13 +32,13 @@ type messagesSettings struct {
 func (s *messagesSettings) check() error {
 	switch {
 	case given(s.MCPServers):
-		return uncarried("mcp_servers", "remote MCP servers", wire.Chat)
+		return uncarried("mcp_servers", "remote MCP servers", chat.Format)
 	case given(s.Container):
-		return uncarried("container", "a code execution container", wire.Chat)
+		return uncarried("container", "a code execution container", chat.Format)
 	case given(s.Thread):
-		return uncarried("thread", "a conversation held by the server", wire.Chat)
+		return uncarried("thread", "a conversation held by the server", chat.Format)
 	case given(s.Compaction):
-		return uncarried("compaction", "a request for compaction", wire.Chat)
+		return uncarried("compaction", "a request for compaction", chat.Format)
 	}
 	return nil
 }
@@ -44,16 +46,19 @@ func (s *messagesSettings) check() error {
 // toChat builds the Chat request for a Messages one.
 type toChat struct {
 	in     messagesSettings
-	habits chatHabits
+	server wire.Quirks
+	model  model.Abilities
 	tools  toolset
 	out    chatRequest
 }
 
 func requestToChat(req *wire.Request, o Options) ([]byte, error) {
-	t := toChat{habits: chatHabitsOf(o), out: chatRequest{Model: o.Model, Stream: req.Stream}}
+	t := toChat{server: o.Server, model: model.AbilitiesOf(o.Model), out: chatRequest{Model: o.Model, Stream: req.Stream}}
+	t.server.OpenAIFields = t.server.OpenAIFields || t.model.GPT.Is // whoever serves its models passes them on
+	t.server.RefusesReasoning = t.server.RefusesReasoning || t.server.OpenAIFields
 	t.tools = toolset{index: map[string]int{}, removed: map[string]bool{}}
 	// Reasoning in the history shows a reasoning model, whatever its name.
-	t.habits.demandsReasoning = t.habits.demandsReasoning || req.HasThinking
+	t.model.NeedsReasoning = t.model.NeedsReasoning || req.HasThinking
 	b, err := split(req.Body, &t.in)
 	if err == nil {
 		err = cmp.Or(t.in.check(), each("tools", b.tools, t.tools.define), t.conversation(b), t.offerTools())
@@ -67,8 +72,8 @@ func requestToChat(req *wire.Request, o Options) ([]byte, error) {
 }
 
 func (t *toChat) settings(req *wire.Request) {
-	limit := min(req.MaxTokens, cmp.Or(t.habits.maxOutput, req.MaxTokens))
-	if t.habits.openAI {
+	limit := min(req.MaxTokens, cmp.Or(model.MaxOutput(t.out.Model), req.MaxTokens))
+	if t.server.OpenAIFields {
 		t.out.MaxCompletionTokens = limit
 		if req.Session != "" {
 			t.out.PromptCacheKey = fitted(req.Session, maxCacheKey)
@@ -76,7 +81,7 @@ func (t *toChat) settings(req *wire.Request) {
 	} else {
 		t.out.MaxTokens = limit
 	}
-	if !t.habits.noSampling {
+	if !t.model.GPT.NoSampling {
 		t.out.Temperature, t.out.TopP = t.in.Temperature, t.in.TopP
 	}
 	t.out.Stop = t.in.StopSequences
@@ -89,13 +94,13 @@ func (t *toChat) reasoning() {
 	asked := t.in.Thinking
 	on := asked != nil && asked.Type != "disabled"
 	switch {
-	case t.habits.thinkingSwitch && on:
+	case t.server.ThinkingSwitch && on:
 		t.out.Thinking = &thinking{Type: "enabled"}
-	case t.habits.thinkingSwitch && asked != nil:
+	case t.server.ThinkingSwitch && asked != nil:
 		t.out.Thinking = &thinking{Type: "disabled"}
-	case t.habits.noEffortForTools && len(t.out.Tools) > 0:
+	case t.model.GPT.NoEffortWithTools && len(t.out.Tools) > 0:
 		t.out.ReasoningEffort = "none"
-	case on && !t.habits.noEffort:
+	case on && !t.model.GPT.NoEffort:
 		t.out.ReasoningEffort = effortOf(t.in.OutputConfig.Effort, asked.Budget)
 	}
 }
@@ -121,8 +126,8 @@ func (t *toChat) format() (instruction string, err error) {
 	case format == nil:
 		return "", nil
 	case format.Type != "json_schema":
-		return "", uncarried("output_config.format.type", "the format "+named(format.Type), wire.Chat)
-	case t.habits.noSchema:
+		return "", uncarried("output_config.format.type", "the format "+named(format.Type), chat.Format)
+	case t.server.NoSchema:
 		t.out.ResponseFormat = &chatFormat{Type: "json_object"}
 		return answerInJSON + " It must match this JSON Schema:\n" + string(format.Schema), nil
 	}

@@ -8,27 +8,34 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"sluice/internal/config"
+	"sluice/internal/provider"
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
+	"sluice/internal/wire/responses"
 )
 
-func parse(t testing.TB, d wire.Dialect, body string) *wire.Request {
+func parse(t testing.TB, d wire.Format, body string) *wire.Request {
 	t.Helper()
-	req, err := wire.Parse(d, []byte(body))
+	req, err := d.Parse([]byte(body))
 	if err != nil {
 		t.Fatalf("%v in %s", err, body)
 	}
 	return req
 }
 
-func other(d wire.Dialect) wire.Dialect {
-	if d == wire.Messages {
-		return wire.Chat
+func other(d wire.Format) wire.Format {
+	if d == messages.Format {
+		return chat.Format
 	}
-	return wire.Messages
+	return messages.Format
 }
 
-func translated(t *testing.T, from wire.Dialect, body string, o Options) string {
+func quirks(kind provider.Type, address string) wire.Quirks {
+	return provider.Server{Type: kind, Addresses: provider.Addresses{Chat: address}}.Driver().Quirks(chat.Format)
+}
+
+func translated(t *testing.T, from wire.Format, body string, o Options) string {
 	t.Helper()
 	out, err := Request(parse(t, from, body), other(from), o)
 	if err != nil {
@@ -45,7 +52,7 @@ func sameJSON(t *testing.T, got, want string) {
 	}
 }
 
-func wantRefusal(t *testing.T, from wire.Dialect, body, cause string) {
+func wantRefusal(t *testing.T, from wire.Format, body, cause string) {
 	t.Helper()
 	_, err := Request(parse(t, from, body), other(from), Options{Model: "m"})
 	if e, ok := errors.AsType[*wire.Error](err); !ok || e.Status != 400 || !strings.HasPrefix(e.Message, cause) {
@@ -69,7 +76,7 @@ func claudeCodeRequest(cch string) string {
 }
 
 func TestClaudeCodeRequestTranslatesWithItsSchemaInOrder(t *testing.T) {
-	sameJSON(t, translated(t, wire.Messages, claudeCodeRequest("1a2b3"), Options{Model: "qwen"}), `{"model":"qwen",
+	sameJSON(t, translated(t, messages.Format, claudeCodeRequest("1a2b3"), Options{Model: "qwen"}), `{"model":"qwen",
 	"messages":[{"role":"system","content":"You are an agent.\n\nUse <tools> & think."},{"role":"user","content":"Context.\n\nGo."},
 		{"role":"system","content":"The date changed."}],
 	"tools":[{"type":"function","function":{"name":"Read","description":"Reads.","parameters":{"type":"object","properties":{"z":{"maximum":1e3},"a":{},"m":{}}}}}],
@@ -78,7 +85,7 @@ func TestClaudeCodeRequestTranslatesWithItsSchemaInOrder(t *testing.T) {
 
 func TestTurnsThatDifferOnlyInAttributionGiveIdenticalBytes(t *testing.T) {
 	o := Options{Model: "gpt-5"}
-	sameJSON(t, translated(t, wire.Messages, claudeCodeRequest("1a2b3"), o), translated(t, wire.Messages, claudeCodeRequest("9f8e7"), o))
+	sameJSON(t, translated(t, messages.Format, claudeCodeRequest("1a2b3"), o), translated(t, messages.Format, claudeCodeRequest("9f8e7"), o))
 }
 
 func TestMessagesTurnsBecomeChatTurns(t *testing.T) {
@@ -105,7 +112,7 @@ func TestMessagesTurnsBecomeChatTurns(t *testing.T) {
 		"a turn with nothing to carry": {`{"role":"assistant","content":[{"type":"redacted_thinking","data":"x"}]},{"role":"user","content":"a"}`, `{"role":"user","content":"a"}`},
 	} {
 		t.Run(name, func(t *testing.T) {
-			sameJSON(t, translated(t, wire.Messages, `{"messages":[`+c.turns+`]}`, Options{Model: "m"}), `{"model":"m","messages":[`+c.want+`]}`)
+			sameJSON(t, translated(t, messages.Format, `{"messages":[`+c.turns+`]}`, Options{Model: "m"}), `{"model":"m","messages":[`+c.want+`]}`)
 		})
 	}
 }
@@ -121,9 +128,9 @@ func TestEarlierThinkingReturnsAsReasoningContentWhereItIsTaken(t *testing.T) {
 		{Options{Model: "local"}, thought, `"hm"`},
 		{Options{Model: "local"}, "", ""},
 		{Options{Model: "gpt-5"}, thought, ""},
-		{Options{Model: "ft:mine", BaseURL: "https://api.openai.com/v1"}, thought, ""},
+		{Options{Model: "ft:mine", Server: quirks("", "https://api.openai.com/v1")}, thought, ""},
 	} {
-		out := translated(t, wire.Messages, `{"messages":[{"role":"assistant","content":[`+c.thought+`{"type":"tool_use","id":"a","name":"f","input":{}}]},
+		out := translated(t, messages.Format, `{"messages":[{"role":"assistant","content":[`+c.thought+`{"type":"tool_use","id":"a","name":"f","input":{}}]},
 			{"role":"user","content":[{"type":"tool_result","tool_use_id":"a"}]}]}`, c.o)
 		if got := gjson.Get(out, "messages.0.reasoning_content").Raw; got != c.want {
 			t.Errorf("%+v: got %q, want %q", c.o, got, c.want)
@@ -157,16 +164,16 @@ func TestMessagesSettingsBecomeChatSettings(t *testing.T) {
 		{"m", `"output_format":{"type":"json_schema","schema":` + optional + `}`,
 			`"response_format":{"type":"json_schema","json_schema":{"name":"response","schema":` + optional + `,"strict":false}}`},
 	} {
-		o := Options{Model: c.model, Provider: config.OpenAI}
+		o := Options{Model: c.model, Server: quirks("openai", "")}
 		if c.model == "glm-5" {
-			o.Provider = config.ZAI
+			o.Server = quirks("zai", "")
 		}
-		sameJSON(t, translated(t, wire.Messages, `{`+hello+`,`+c.in+`}`, o), fmt.Sprintf(`{"model":%q,%s,%s}`, c.model, hello, c.want))
+		sameJSON(t, translated(t, messages.Format, `{`+hello+`,`+c.in+`}`, o), fmt.Sprintf(`{"model":%q,%s,%s}`, c.model, hello, c.want))
 	}
 }
 
 func TestSystemTurnsChangeTheToolsAndTheEffort(t *testing.T) {
-	sameJSON(t, translated(t, wire.Messages, `{"thinking":{"type":"adaptive"},"output_config":{"effort":"high"},
+	sameJSON(t, translated(t, messages.Format, `{"thinking":{"type":"adaptive"},"output_config":{"effort":"high"},
 	"tools":[{"name":"a"},{"name":"b"},{"name":"c","defer_loading":true}],
 	"messages":[{"role":"user","content":"hi"},{"role":"system","output_config":{"effort":"low"},"content":[
 		{"type":"tool_removal","tool":{"type":"tool_reference","name":"a"}},
@@ -176,7 +183,7 @@ func TestSystemTurnsChangeTheToolsAndTheEffort(t *testing.T) {
 }
 
 func TestServerWithoutSchemasGetsTheSchemaInItsPrompt(t *testing.T) {
-	out := translated(t, wire.Messages, `{`+hello+`,"output_config":{"format":{"type":"json_schema","schema":{"title":"Verdict"}}}}`, Options{Provider: config.ZAI})
+	out := translated(t, messages.Format, `{`+hello+`,"output_config":{"format":{"type":"json_schema","schema":{"title":"Verdict"}}}}`, Options{Server: quirks("zai", "")})
 	if gjson.Get(out, "response_format.type").Str != "json_object" || !strings.HasSuffix(gjson.Get(out, "messages.0.content").Str, `{"title":"Verdict"}`) {
 		t.Errorf("got %s", out)
 	}
@@ -207,10 +214,10 @@ func TestWhatChatCannotSayIsRefusedByItsPath(t *testing.T) {
 		user(`{"type":"tool_result"}`):                                            "messages.1.content.0.tool_use_id: must be",
 		user(`{"type":"tool_result","tool_use_id":"a","content":[{"type":"x"}]}`): `messages.1.content.0.content.0.type: a block of type "x"`,
 	} {
-		wantRefusal(t, wire.Messages, "{"+fields+"}", cause)
+		wantRefusal(t, messages.Format, "{"+fields+"}", cause)
 	}
-	wantRefusal(t, wire.Messages, `{"messages":[`+strings.Repeat("{},", maxTurns)+`{}]}`, "messages: at most 100000")
-	if _, err := Request(parse(t, wire.Responses, `{}`), wire.Messages, Options{}); err == nil {
+	wantRefusal(t, messages.Format, `{"messages":[`+strings.Repeat("{},", maxTurns)+`{}]}`, "messages: at most 100000")
+	if _, err := Request(parse(t, responses.Format, `{}`), messages.Format, Options{}); err == nil {
 		t.Error("a Responses request was translated")
 	}
 }

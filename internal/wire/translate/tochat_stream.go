@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
 	"sluice/internal/wire/sse"
 )
 
@@ -28,14 +30,14 @@ type openCall struct {
 	initial looseText // the block's own input, which stands unless a delta follows
 }
 
-func newStreamToChat(req *wire.Request) *streamToChat {
-	return &streamToChat{req: req, watcher: wire.Messages.Watch(), open: map[int]*openCall{}}
+func newStreamToChat(req *wire.Request) Stream {
+	return &streamToChat{req: req, watcher: messages.Format.Watch(), open: map[int]*openCall{}}
 }
 
 func (s *streamToChat) Event(dst []byte, ev sse.Event) ([]byte, error) {
 	step := s.watcher.Observe(ev)
 	if step == wire.Ping {
-		return append(dst, wire.Chat.Heartbeat()...), nil
+		return append(dst, chat.Format.Heartbeat()...), nil
 	}
 	var in struct {
 		Type    string         `json:"type"`

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tidwall/gjson"
+	"sluice/internal/wire/chat"
 
-	"sluice/internal/wire"
+	"github.com/tidwall/gjson"
 )
 
 // toolset follows a request's tools through its conversation, where system
@@ -26,7 +26,7 @@ func (s *toolset) define(raw gjson.Result) error {
 	case strings.HasPrefix(in.Type, "tool_search_tool_"):
 		return nil // every tool is sent whole, so there is nothing to search for
 	case in.Type != "" && in.Type != "custom":
-		return uncarried("type", "the built-in tool "+named(in.Type), wire.Chat)
+		return uncarried("type", "the built-in tool "+named(in.Type), chat.Format)
 	case in.Name == "":
 		return wrong("name", "must be a string that is not empty")
 	}
@@ -58,7 +58,7 @@ func (s *toolset) change(kind string, b gjson.Result) error {
 		s.removed[chatToolName(tool.Get("name").Str)] = kind == "tool_removal"
 		return nil
 	}
-	return uncarried("tool.type", "a tool of a remote MCP server", wire.Chat)
+	return uncarried("tool.type", "a tool of a remote MCP server", chat.Format)
 }
 
 func (s *toolset) offered() []chatTool {

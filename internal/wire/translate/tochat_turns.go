@@ -7,6 +7,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
 )
 
 func (t *toChat) conversation(b bulk) error {
@@ -18,7 +19,7 @@ func (t *toChat) conversation(b bulk) error {
 	case len(turns) == 0:
 		return wrong("messages", "at least one message is required")
 	case turns[len(turns)-1].Role == "assistant":
-		return uncarried("messages", "a last turn for the assistant to continue (prefill)", wire.Chat)
+		return uncarried("messages", "a last turn for the assistant to continue (prefill)", chat.Format)
 	}
 	return nil
 }
@@ -51,7 +52,7 @@ func (t *toChat) system(field string, content gjson.Result, extra string) error 
 }
 
 func unknownBlock(kind string, _ gjson.Result) error {
-	return uncarried("type", "a block of type "+named(kind), wire.Chat)
+	return uncarried("type", "a block of type "+named(kind), chat.Format)
 }
 
 func (t *toChat) assistant(content gjson.Result) error {
@@ -82,7 +83,7 @@ func (t *toChat) assistant(content gjson.Result) error {
 		turn.Content = text.String()
 	}
 	reasoning := paragraphs(thoughts)
-	if !t.habits.refusesReasoning && (reasoning != "" || t.habits.demandsReasoning && len(turn.ToolCalls) > 0) {
+	if !t.server.RefusesReasoning && (reasoning != "" || t.model.NeedsReasoning && len(turn.ToolCalls) > 0) {
 		turn.Reasoning = &reasoning
 	}
 	t.out.Messages = append(t.out.Messages, turn)
@@ -91,7 +92,7 @@ func (t *toChat) assistant(content gjson.Result) error {
 
 // callID leaves an id alone where it can: some models read meaning into their own.
 func (t *toChat) callID(id string) string {
-	if t.habits.openAI && len(id) > maxCallID {
+	if t.server.OpenAIFields && len(id) > maxCallID {
 		return fitted(id, maxCallID)
 	}
 	return id
@@ -173,7 +174,7 @@ func (p *parts) image(kind string, b gjson.Result) error {
 	case "url":
 		url = src.Get("url").Str
 	default:
-		return uncarried("source.type", "an image that is neither base64 nor a URL", wire.Chat)
+		return uncarried("source.type", "an image that is neither base64 nor a URL", chat.Format)
 	}
 	*p = append(*p, chatPart{Type: "image_url", Image: &chatImage{URL: url}})
 	return nil
@@ -181,7 +182,7 @@ func (p *parts) image(kind string, b gjson.Result) error {
 
 func (p *parts) document(b gjson.Result) error {
 	if b.Get("citations.enabled").Type == gjson.True {
-		return uncarried("citations", "a request for citations", wire.Chat)
+		return uncarried("citations", "a request for citations", chat.Format)
 	}
 	title := b.Get("title").Str
 	p.text(paragraphs([]string{title, b.Get("context").Str}))
@@ -193,7 +194,7 @@ func (p *parts) document(b gjson.Result) error {
 	case "content":
 		return eachBlock("source.content", src.Get("content"), p.text, p.image)
 	default:
-		return uncarried("source.type", "a document given by URL or file id", wire.Chat)
+		return uncarried("source.type", "a document given by URL or file id", chat.Format)
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"sluice/internal/model/usage"
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
 )
 
 func answerToMessages(req *wire.Request, body []byte) ([]byte, error) {
@@ -29,7 +30,7 @@ func answerToMessages(req *wire.Request, body []byte) ([]byte, error) {
 		}
 		out.Content = append(out.Content, block{Type: "tool_use", ID: idOr("toolu_", call.ID), Name: names.original(call.Function.Name), Input: input})
 	}
-	watcher := wire.Chat.Watch()
+	watcher := chat.Format.Watch()
 	watcher.ObserveBody(body)
 	out.stop, out.Usage = stopOf(finish, len(said.ToolCalls) > 0, said.Refusal != ""), messagesUsageOf(watcher.Tokens())
 	return appendJSON(nil, out), nil

@@ -8,7 +8,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"sluice/internal/model"
 	"sluice/internal/wire"
+	"sluice/internal/wire/messages"
 )
 
 // chatSettings is what a Chat request says besides its conversation.
@@ -32,17 +34,17 @@ type chatSettings struct {
 func (s *chatSettings) check() error {
 	switch {
 	case s.N > 1:
-		return uncarried("n", "a request for several choices", wire.Messages)
+		return uncarried("n", "a request for several choices", messages.Format)
 	case s.Logprobs:
-		return uncarried("logprobs", "a request for log probabilities", wire.Messages)
+		return uncarried("logprobs", "a request for log probabilities", messages.Format)
 	case given(s.LogitBias):
-		return uncarried("logit_bias", "a bias on tokens", wire.Messages)
+		return uncarried("logit_bias", "a bias on tokens", messages.Format)
 	case slices.Contains(s.Modalities, "audio"):
-		return uncarried("modalities", "audio output", wire.Messages)
+		return uncarried("modalities", "audio output", messages.Format)
 	case given(s.Functions):
-		return uncarried("functions", "the older form of tools", wire.Messages)
+		return uncarried("functions", "the older form of tools", messages.Format)
 	case s.WebSearchOptions != nil:
-		return uncarried("web_search_options", "web search", wire.Messages)
+		return uncarried("web_search_options", "web search", messages.Format)
 	}
 	return nil
 }
@@ -50,13 +52,14 @@ func (s *chatSettings) check() error {
 // toMessages builds the Messages request for a Chat one.
 type toMessages struct {
 	in     chatSettings
-	habits messagesHabits
+	server wire.Quirks
+	model  model.Abilities
 	out    messagesRequest
 }
 
 func requestToMessages(req *wire.Request, o Options) ([]byte, error) {
-	t := toMessages{habits: messagesHabitsOf(o), out: messagesRequest{Model: o.Model, Stream: req.Stream}}
-	t.out.MaxTokens = cmp.Or(req.MaxTokens, t.habits.defaultOutput)
+	t := toMessages{server: o.Server, model: model.AbilitiesOf(o.Model), out: messagesRequest{Model: o.Model, Stream: req.Stream}}
+	t.out.MaxTokens = cmp.Or(req.MaxTokens, t.model.DefaultOutput)
 	b, err := split(req.Body, &t.in)
 	if err == nil {
 		err = cmp.Or(t.in.check(), each("tools", b.tools, t.tool), t.toolChoice(), t.conversation(b.messages), t.format(), t.stops(), t.thinking())
@@ -66,7 +69,7 @@ func requestToMessages(req *wire.Request, o Options) ([]byte, error) {
 	}
 	t.sampling()
 	// OpenAI caches unasked. A write costs extra, so wait for a conversation to show that it goes on.
-	if t.habits.autoCache && req.HasAssistant {
+	if t.server.CachesWholeRequest && req.HasAssistant {
 		t.out.CacheControl = json.RawMessage(`{"type":"ephemeral"}`)
 	}
 	return appendJSON(nil, &t.out), nil
@@ -74,13 +77,13 @@ func requestToMessages(req *wire.Request, o Options) ([]byte, error) {
 
 // sampling sends neither setting beside thinking, which Messages forbids.
 func (t *toMessages) sampling() {
-	if t.habits.latest || t.out.Thinking != nil {
+	if t.model.Claude.NoSampling || t.out.Thinking != nil {
 		return
 	}
 	if t.in.Temperature != nil {
 		t.out.Temperature = new(min(*t.in.Temperature, 1)) // Chat's goes up to 2
 	}
-	if t.in.Temperature == nil || !t.habits.oneSampler {
+	if t.in.Temperature == nil || !t.model.Claude.OneSampler {
 		t.out.TopP = t.in.TopP
 	}
 }
@@ -116,16 +119,16 @@ func (t *toMessages) thinking() error {
 		}
 		return wrong("reasoning_effort", "must be none, minimal, low, medium, high, xhigh or max")
 	}
-	if t.habits.adaptive {
+	if t.model.Claude.AdaptiveThinking {
 		t.out.OutputConfig.Effort = t.adaptiveEffort(effort)
 	}
 	budget = min(budget, t.out.MaxTokens*3/4) // max_tokens covers the answer too
 	switch choice := t.out.ToolChoice; {
 	case choice != nil && (choice.Type == "any" || choice.Type == "tool"):
 		// Thinking cannot go with a forced call, and the call matters more.
-	case t.habits.latest:
+	case t.model.Claude.HidesThinking:
 		t.out.Thinking = &thinking{Type: "adaptive", Display: "summarized"}
-	case t.habits.adaptive:
+	case t.model.Claude.AdaptiveThinking:
 		t.out.Thinking = &thinking{Type: "adaptive"}
 	case budget >= minBudget && !t.inToolLoop():
 		// Within a loop the provider would want its signed thinking back, which Chat clients do not keep.
@@ -138,7 +141,7 @@ func (t *toMessages) adaptiveEffort(effort string) string {
 	switch {
 	case effort == "minimal":
 		return "low"
-	case effort == "xhigh" && !t.habits.latest:
+	case effort == "xhigh" && !t.model.Claude.ExtraHighEffort:
 		return "high"
 	}
 	return effort
@@ -152,7 +155,7 @@ func (t *toMessages) tool(raw gjson.Result) error {
 	f := tool.Function
 	switch {
 	case tool.Type != "function" && tool.Type != "":
-		return uncarried("type", "a tool of type "+named(tool.Type), wire.Messages)
+		return uncarried("type", "a tool of type "+named(tool.Type), messages.Format)
 	case f.Name == "":
 		return wrong("function.name", "must be a string that is not empty")
 	case !given(f.Parameters):
@@ -181,7 +184,7 @@ func (t *toMessages) toolChoice() error {
 	case name != "":
 		choice.Type, choice.Name = "tool", name
 	default:
-		return uncarried("tool_choice", "a choice other than auto, none, required or one function", wire.Messages)
+		return uncarried("tool_choice", "a choice other than auto, none, required or one function", messages.Format)
 	}
 	if len(t.out.Tools) > 0 || choice.Type == "any" || choice.Type == "tool" {
 		t.out.ToolChoice = &choice
@@ -197,7 +200,7 @@ func (t *toMessages) format() error {
 	case strings.HasPrefix(format.Type, "json_"): // Messages has no JSON mode without a schema
 		t.out.System = append(t.out.System, textBlock(answerInJSON))
 	default:
-		return uncarried("response_format.type", "the format "+named(format.Type), wire.Messages)
+		return uncarried("response_format.type", "the format "+named(format.Type), messages.Format)
 	}
 	return nil
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/tidwall/gjson"
 
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
 )
 
 const helloInBlocks = `"messages":[{"role":"user","content":[{"type":"text","text":"hi"}]}]`
@@ -37,7 +39,7 @@ func TestChatTurnsBecomeMessagesTurns(t *testing.T) {
 		"blank turns": {`{"role":"system","content":""},{"role":"user","content":"hi"},{"role":"assistant","content":null}`, helloInBlocks},
 	} {
 		t.Run(name, func(t *testing.T) {
-			sameJSON(t, translated(t, wire.Chat, `{"model":"m","messages":[`+c.turns+`]}`, Options{}), `{"model":"m","max_tokens":8192,`+c.want+`}`)
+			sameJSON(t, translated(t, chat.Format, `{"model":"m","messages":[`+c.turns+`]}`, Options{}), `{"model":"m","max_tokens":8192,`+c.want+`}`)
 		})
 	}
 }
@@ -69,13 +71,13 @@ func TestChatSettingsBecomeMessagesSettings(t *testing.T) {
 			`"tools":[{"name":"f","description":"d","input_schema":{"type":"object","properties":{"z":{},"a":{},"m":{}}},"strict":true}]`},
 		{"m", 8192, `"response_format":{"type":"json_schema","json_schema":{"name":"n","schema":{"z":1,"a":2}}}`, `"output_config":{"format":{"type":"json_schema","schema":{"z":1,"a":2}}}`},
 	} {
-		sameJSON(t, translated(t, wire.Chat, `{`+hello+`,`+c.in+`}`, Options{Model: c.model}),
+		sameJSON(t, translated(t, chat.Format, `{`+hello+`,`+c.in+`}`, Options{Model: c.model}),
 			fmt.Sprintf(`{"model":%q,"max_tokens":%d,%s,%s}`, c.model, c.maxTokens, helloInBlocks, c.want))
 	}
 }
 
 func TestJSONModeBecomesAnInstruction(t *testing.T) {
-	out := translated(t, wire.Chat, `{`+hello+`,"response_format":{"type":"json_object"}}`, Options{})
+	out := translated(t, chat.Format, `{`+hello+`,"response_format":{"type":"json_object"}}`, Options{})
 	if gjson.Get(out, "system.0.text").Str != answerInJSON {
 		t.Errorf("got %s", out)
 	}
@@ -87,7 +89,7 @@ const toolLoop = `{"reasoning_effort":"low","messages":[{"role":"user","content"
 	{"role":"tool","tool_call_id":"functions.f:0"},{"role":"tool","tool_call_id":"functions.f.0"}]}`
 
 func TestForeignCallIDsBecomeLegalAndStayPaired(t *testing.T) {
-	out := translated(t, wire.Chat, toolLoop, Options{})
+	out := translated(t, chat.Format, toolLoop, Options{})
 	ids := gjson.Get(out, "messages.1.content.#.id")
 	if first := ids.Get("0").Str; !regexp.MustCompile(`^[\w-]+$`).MatchString(first) || first == ids.Get("1").Str ||
 		ids.Raw != gjson.Get(out, "messages.2.content.#.tool_use_id").Raw {
@@ -97,7 +99,7 @@ func TestForeignCallIDsBecomeLegalAndStayPaired(t *testing.T) {
 
 func TestThinkingThatNeedsItsSignatureBackIsOffInAToolLoop(t *testing.T) {
 	for model, want := range map[string]string{"claude-haiku-4-5": "", "claude-opus-4-6": "adaptive"} {
-		if got := gjson.Get(translated(t, wire.Chat, toolLoop, Options{Model: model}), "thinking.type").Str; got != want {
+		if got := gjson.Get(translated(t, chat.Format, toolLoop, Options{Model: model}), "thinking.type").Str; got != want {
 			t.Errorf("%s: thinking is %q, want %q", model, got, want)
 		}
 	}
@@ -105,7 +107,7 @@ func TestThinkingThatNeedsItsSignatureBackIsOffInAToolLoop(t *testing.T) {
 
 func TestAnthropicCachesAConversationThatGoesOn(t *testing.T) {
 	cached := func(body, url string) bool {
-		return gjson.Get(translated(t, wire.Chat, body, Options{BaseURL: url}), "cache_control").Exists()
+		return gjson.Get(translated(t, chat.Format, body, Options{Server: quirks("", url)}), "cache_control").Exists()
 	}
 	const anthropic = "https://api.anthropic.com"
 	if !cached(toolLoop, anthropic) || cached("{"+hello+"}", anthropic) || cached(toolLoop, "https://example.test") {
@@ -135,7 +137,7 @@ func TestWhatMessagesCannotSayIsRefusedByItsPath(t *testing.T) {
 		user(`{"type":"image_url","image_url":"a.png"}`):  "messages.0.content.0.image_url.url: must be",
 		`"messages":[{"role":"assistant","tool_calls":[{"id":"a","function":{"name":"f","arguments":"{"}}]}]`: "messages.0.tool_calls.0.function.arguments: must hold a JSON object",
 	} {
-		wantRefusal(t, wire.Chat, "{"+fields+"}", cause)
+		wantRefusal(t, chat.Format, "{"+fields+"}", cause)
 	}
 }
 
@@ -143,12 +145,12 @@ func FuzzRequestBecomesASoundRequestOrA400(f *testing.F) {
 	f.Add([]byte(claudeCodeRequest("0")), false)
 	f.Add([]byte(toolLoop), true)
 	f.Add([]byte(`{`+hello+`,"tools":[{"function":{"name":"f","parameters":{"a":1}}}],"stop":"x","response_format":{"type":"json_object"}}`), true)
-	f.Fuzz(func(t *testing.T, body []byte, chat bool) {
-		from := wire.Messages
-		if chat {
-			from = wire.Chat
+	f.Fuzz(func(t *testing.T, body []byte, isChat bool) {
+		from := messages.Format
+		if isChat {
+			from = chat.Format
 		}
-		req, err := wire.Parse(from, body)
+		req, err := from.Parse(body)
 		if err != nil {
 			return
 		}
@@ -167,10 +169,10 @@ func FuzzRequestBecomesASoundRequestOrA400(f *testing.F) {
 
 func BenchmarkRequest(b *testing.B) {
 	code, _ := json.Marshal(strings.Repeat("\tif err := step(ctx, \"name\"); err != nil {\n\t\treturn err\n\t}\n", 60))
-	for from, turn := range map[wire.Dialect]string{
-		wire.Messages: `,{"role":"assistant","content":[{"type":"tool_use","id":"a","name":"Read","input":{"path":"a.go"}}]},` +
+	for from, turn := range map[wire.Format]string{
+		messages.Format: `,{"role":"assistant","content":[{"type":"tool_use","id":"a","name":"Read","input":{"path":"a.go"}}]},` +
 			`{"role":"user","content":[{"type":"tool_result","tool_use_id":"a","content":` + string(code) + `}]}`,
-		wire.Chat: `,{"role":"assistant","tool_calls":[{"id":"a","function":{"name":"Read","arguments":"{\"path\":\"a.go\"}"}}]},` +
+		chat.Format: `,{"role":"assistant","tool_calls":[{"id":"a","function":{"name":"Read","arguments":"{\"path\":\"a.go\"}"}}]},` +
 			`{"role":"tool","tool_call_id":"a","content":` + string(code) + `}`,
 	} {
 		for _, size := range []int{400 << 10, 4 << 20} {

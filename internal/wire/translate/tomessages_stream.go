@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
 	"sluice/internal/wire/sse"
 )
 
@@ -39,14 +41,14 @@ type pending struct {
 	object   objectEnd
 }
 
-func newStreamToMessages(req *wire.Request) *streamToMessages {
-	return &streamToMessages{req: req, names: toolNames{req: req}, watcher: wire.Chat.Watch(), byIndex: map[int]*pending{}}
+func newStreamToMessages(req *wire.Request) Stream {
+	return &streamToMessages{req: req, names: toolNames{req: req}, watcher: chat.Format.Watch(), byIndex: map[int]*pending{}}
 }
 
 func (s *streamToMessages) Event(dst []byte, ev sse.Event) ([]byte, error) {
 	switch s.watcher.Observe(ev) {
 	case wire.Ping:
-		return append(dst, wire.Messages.Heartbeat()...), nil
+		return append(dst, messages.Format.Heartbeat()...), nil
 	case wire.Failure:
 		return dst, errMalformed
 	case wire.End:

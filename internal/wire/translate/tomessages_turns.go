@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tidwall/gjson"
+	"sluice/internal/wire/messages"
 
-	"sluice/internal/wire"
+	"github.com/tidwall/gjson"
 )
 
 // maxToolUseID bounds an id that had to be rewritten.
@@ -22,7 +22,7 @@ func (t *toMessages) conversation(turns gjson.Result) error {
 		return wrong("messages", "at least one user message with content is required")
 	}
 	if t.lastTurn().Role == "assistant" { // Messages would continue it, where Chat starts a new one
-		return uncarried("messages", "a conversation that ends with the assistant's turn", wire.Messages)
+		return uncarried("messages", "a conversation that ends with the assistant's turn", messages.Format)
 	}
 	for _, turn := range t.out.Messages {
 		// Results must open their turn, even if a system message came before them.
@@ -119,7 +119,7 @@ func (b *blocks) part(kind string, part gjson.Result) error {
 	case "file":
 		return b.file(part.Get("file"))
 	}
-	return uncarried("type", "a part of type "+named(kind), wire.Messages)
+	return uncarried("type", "a part of type "+named(kind), messages.Format)
 }
 
 func (b *blocks) image(url string) error {
@@ -138,7 +138,7 @@ func (b *blocks) file(file gjson.Result) error {
 	src, ok := inlineSource(file.Get("file_data").Str)
 	switch {
 	case !ok:
-		return uncarried("file", "a file that is not a base64 data URL", wire.Messages)
+		return uncarried("file", "a file that is not a base64 data URL", messages.Format)
 	case strings.HasPrefix(src.MediaType, "text/"):
 		text, err := base64.StdEncoding.DecodeString(src.Data)
 		if err != nil {
@@ -146,7 +146,7 @@ func (b *blocks) file(file gjson.Result) error {
 		}
 		src = &source{Type: "text", MediaType: "text/plain", Data: string(text)}
 	case src.MediaType != "application/pdf":
-		return uncarried("file", "a file of type "+named(src.MediaType), wire.Messages)
+		return uncarried("file", "a file of type "+named(src.MediaType), messages.Format)
 	}
 	*b = append(*b, block{Type: "document", Source: src, Title: file.Get("filename").Str})
 	return nil

@@ -1,5 +1,5 @@
-// Package translate lets a Messages client use a Chat provider, and the
-// reverse. It works pair by pair, with no schema in between: each direction has
+// Package translate lets a client of one format use a provider of
+// another. It works pair by pair, with no schema in between: each direction has
 // a file for the request, the conversation in it, the answer and the stream.
 //
 // A hint with no counterpart is dropped. What the answer depends on is carried,
@@ -9,21 +9,40 @@ package translate
 import (
 	"errors"
 	"fmt"
-	"net/http"
-	"strings"
 
-	"sluice/internal/config"
-	"sluice/internal/outcome"
 	"sluice/internal/wire"
+	"sluice/internal/wire/chat"
+	"sluice/internal/wire/messages"
 	"sluice/internal/wire/sse"
 )
 
-// Options say where a request is going. Servers that share a format still
+// Options say where a request is going. Models and servers that share a format still
 // differ in what they accept.
 type Options struct {
-	Model    string // empty keeps the caller's
-	Provider config.ProviderType
-	BaseURL  string
+	Model  string // empty keeps the caller's
+	Server wire.Quirks
+}
+
+// pair is a caller's format and a provider's.
+type pair struct{ caller, provider wire.Format }
+
+// translator carries a request to a provider's format, and its answer back.
+type translator struct {
+	request func(*wire.Request, Options) ([]byte, error)
+	answer  func(req *wire.Request, body []byte) ([]byte, error)
+	stream  func(*wire.Request) Stream
+}
+
+var translators = map[pair]translator{
+	{messages.Format, chat.Format}: {requestToChat, answerToMessages, newStreamToMessages},
+	{chat.Format, messages.Format}: {requestToMessages, answerToChat, newStreamToChat},
+}
+
+// Carries reports whether requests in one format can be translated to another. Request
+// may still refuse one that uses something which the other format lacks.
+func Carries(from, to wire.Format) bool {
+	_, ok := translators[pair{from, to}]
+	return ok
 }
 
 // maxTurns is Anthropic's own limit. It also keeps a body of tiny turns from
@@ -32,31 +51,24 @@ const maxTurns = 100_000
 
 // Request returns the body to send to a provider that speaks to. A streamed
 // request for a Chat provider asks for usage. The error is a *wire.Error.
-func Request(req *wire.Request, to wire.Dialect, o Options) ([]byte, error) {
+func Request(req *wire.Request, to wire.Format, o Options) ([]byte, error) {
 	if o.Model == "" {
 		o.Model = req.Model
 	}
+	t, ok := translators[pair{req.Format, to}]
 	switch {
 	case req.Messages > maxTurns:
 		return nil, wire.Invalid("messages: at most %d can be translated, and there are %d", maxTurns, req.Messages)
-	case req.Dialect == wire.Messages && to == wire.Chat:
-		return requestToChat(req, o)
-	case req.Dialect == wire.Chat && to == wire.Messages:
-		return requestToMessages(req, o)
+	case !ok:
+		return nil, wire.Invalid("a %s request cannot be translated for a provider of the %s format", req.Format, to)
 	}
-	return nil, wire.Invalid("a %s request cannot be translated for a provider of the %s format", req.Dialect, to)
+	return t.request(req, o)
 }
 
-// Response returns an unstreamed answer in the dialect of req. An error is the
-// provider's fault, and quotes nothing of the answer.
-func Response(req *wire.Request, from wire.Dialect, body []byte) ([]byte, error) {
-	switch {
-	case req.Dialect == wire.Messages && from == wire.Chat:
-		return answerToMessages(req, body)
-	case req.Dialect == wire.Chat && from == wire.Messages:
-		return answerToChat(req, body)
-	}
-	return nil, fmt.Errorf("a %s answer cannot be translated to %s", from, req.Dialect)
+// Response returns the unstreamed answer to a request that Request has translated into
+// from. An error is the provider's fault, and quotes nothing of the answer.
+func Response(req *wire.Request, from wire.Format, body []byte) ([]byte, error) {
+	return translators[pair{req.Format, from}].answer(req, body)
 }
 
 // Stream translates one streamed answer.
@@ -73,34 +85,8 @@ type Stream interface {
 
 // NewStream returns the Stream for the answer to a request that Request has
 // translated into from.
-func NewStream(req *wire.Request, from wire.Dialect) Stream {
-	if from == wire.Chat {
-		return newStreamToMessages(req)
-	}
-	return newStreamToChat(req)
-}
-
-// tooLong is the phrase at which Claude Code compacts a conversation.
-const tooLong = "prompt is too long"
-
-// Error words a provider's failure for a caller that speaks to. Scrub the
-// outcome's message first.
-func Error(from outcome.Outcome, to wire.Dialect) *wire.Error {
-	e := &wire.Error{Status: from.Status, Code: from.Code, Message: from.Message, RetryAfter: from.RetryAfter}
-	switch {
-	case from.PromptTooLong:
-		e.Status, e.Code = http.StatusBadRequest, "context_length_exceeded"
-		if !strings.Contains(e.Message, tooLong) {
-			e.Message = tooLong + ": " + e.Message
-		}
-	case from.Kind == outcome.Overloaded && to == wire.Messages:
-		e.Status = wire.StatusOverloaded
-	case from.Kind == outcome.Overloaded:
-		e.Status = http.StatusServiceUnavailable
-	case e.Status < http.StatusBadRequest:
-		e.Status = http.StatusBadGateway
-	}
-	return e
+func NewStream(req *wire.Request, from wire.Format) Stream {
+	return translators[pair{req.Format, from}].stream(req)
 }
 
 var (

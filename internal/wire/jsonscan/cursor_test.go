@@ -1,4 +1,4 @@
-package wire
+package jsonscan
 
 import (
 	"encoding/json"
@@ -8,9 +8,9 @@ import (
 )
 
 func valid(b []byte) bool {
-	c := cursor{b: b}
-	c.skip()
-	c.end()
+	c := Cursor{b: b}
+	c.Skip()
+	c.End()
 	return c.err == nil
 }
 
@@ -47,9 +47,9 @@ func FuzzCursorAgreesWithEncodingJSON(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		c := cursor{b: body}
-		c.skip()
-		if c.end(); c.err != nil && strings.Contains(c.err.Error(), "nesting") {
+		c := Cursor{b: body}
+		c.Skip()
+		if c.End(); c.err != nil && strings.Contains(c.err.Error(), "nesting") {
 			return // encoding/json allows more
 		}
 		if got, want := c.err == nil, json.Valid(body); got != want {
@@ -57,7 +57,7 @@ func FuzzCursorAgreesWithEncodingJSON(f *testing.F) {
 		}
 		var want string
 		if utf8.Valid(body) && json.Unmarshal(body, &want) == nil {
-			if got := (&cursor{b: body}).text(); string(got) != want {
+			if got := (&Cursor{b: body}).Text(); string(got) != want {
 				t.Fatalf("decoded %q, want %q", got, want)
 			}
 		}

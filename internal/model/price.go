@@ -1,10 +1,10 @@
-package usage
+package model
 
 import (
 	"strings"
 	"time"
 
-	"sluice/internal/config"
+	"sluice/internal/model/usage"
 )
 
 // Rates are a model's prices, in millionths of a dollar per million tokens.
@@ -16,21 +16,18 @@ type Rates struct {
 	Above int64
 }
 
-// Price returns what the tokens cost on a model. The cost is unpriced if the
-// model has no price, or if the configuration turns costs off.
-func Price(cfg config.Usage, model string, t Tokens) Cost {
-	if !cfg.Cost {
-		return Cost{}
-	}
-	rates, ok := RatesOf(cfg, model)
-	if !ok {
-		return Cost{}
-	}
-	return rates.Cost(t)
+// Price is a price that the operator gave, in the unit of Rates. A nil cache price
+// follows from the input price.
+type Price struct {
+	Input, Output                       int64
+	CacheRead, CacheWrite, CacheWrite1h *int64
 }
 
+// Prices are the operator's, by lower-case model name. They go before the built-in list.
+type Prices map[string]Price
+
 // Cost applies the rates, rounding once, to the nearest billionth of a dollar.
-func (r Rates) Cost(t Tokens) Cost {
+func (r Rates) Cost(t usage.Tokens) usage.Cost {
 	t = t.Plausible()
 	prompt := t.Input + t.CacheRead + t.CacheWrite + t.CacheWrite1h
 	if r.Long != nil && prompt > r.Above {
@@ -39,7 +36,7 @@ func (r Rates) Cost(t Tokens) Cost {
 	output, read := billFor(t.Output, r.Output), billFor(t.CacheRead, r.CacheRead)
 	written := billFor(t.CacheWrite, r.CacheWrite).plus(billFor(t.CacheWrite1h, r.CacheWrite1h))
 	paid := billFor(t.Input, r.Input).plus(read).plus(written).plus(output).rounded()
-	return Cost{
+	return usage.Cost{
 		Amount:     paid,
 		Saved:      billFor(prompt, r.Input).plus(output).rounded() - paid,
 		Priced:     true,
@@ -55,17 +52,17 @@ type bill struct{ units, thousandths int64 }
 
 func billFor(tokens, rate int64) bill { return bill{tokens * (rate / 1000), tokens * (rate % 1000)} }
 
-func (b bill) plus(c bill) bill { return bill{b.units + c.units, b.thousandths + c.thousandths} }
-func (b bill) floor() Money     { return Money(b.units + b.thousandths/1000) }
-func (b bill) rounded() Money   { return b.plus(bill{0, 500}).floor() }
+func (b bill) plus(c bill) bill     { return bill{b.units + c.units, b.thousandths + c.thousandths} }
+func (b bill) floor() usage.Money   { return usage.Money(b.units + b.thousandths/1000) }
+func (b bill) rounded() usage.Money { return b.plus(bill{0, 500}).floor() }
 
-// RatesOf returns a model's rates from the configuration, or else from the
+// Of returns a model's rates from the operator's prices, or else from the
 // built-in table. Case, a vendor prefix and a date suffix do not matter. It
 // never guesses from a name that is merely similar.
-func RatesOf(cfg config.Usage, model string) (Rates, bool) {
+func (ps Prices) Of(model string) (Rates, bool) {
 	names := spellings(model)
 	for _, name := range names {
-		if p, ok := cfg.Prices[name]; ok {
+		if p, ok := ps[name]; ok {
 			return overridden(p), true
 		}
 	}
@@ -78,7 +75,7 @@ func RatesOf(cfg config.Usage, model string) (Rates, bool) {
 }
 
 // overridden fills in missing cache prices with Anthropic's standard multiples.
-func overridden(p config.Price) Rates {
+func overridden(p Price) Rates {
 	or := func(given *int64, fallback int64) int64 {
 		if given != nil {
 			return *given

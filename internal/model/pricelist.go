@@ -1,4 +1,4 @@
-package usage
+package model
 
 import (
 	_ "embed" // for the price table
@@ -24,7 +24,7 @@ var listPrices = sync.OnceValue(func() map[string]*Rates {
 			continue
 		}
 		if err := addPrice(prices, row); err != nil {
-			panic(fmt.Sprintf("usage: prices.txt: %s: %v", row[0], err)) // compiled in, so any test finds it
+			panic(fmt.Sprintf("model: prices.txt: %s: %v", row[0], err)) // compiled in, so any test finds it
 		}
 	}
 	return prices

@@ -1,6 +1,6 @@
 //go:build !purego
 
-package wire
+package jsonscan
 
 // ordinaryRun is ordinaryWords, sixteen bytes at a time. It needs only SSE2,
 // which every amd64 processor has.

@@ -1,5 +1,5 @@
 //go:build !amd64 || purego
 
-package wire
+package jsonscan
 
 func ordinaryRun(b []byte, i int) int { return ordinaryWords(b, i) }

@@ -1,12 +1,12 @@
-package upstream
+package provider
 
 import (
 	"net/http"
 	"slices"
 	"strings"
 
-	"sluice/internal/config"
 	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
 )
 
 // Headers cross by allowlist, in both directions. Whatever else a caller sends
@@ -17,9 +17,7 @@ var (
 		names:    []string{"Accept", "Content-Type", "Idempotency-Key", "User-Agent"},
 		prefixes: []string{"X-Stainless-"},
 	}
-	toMessages = allowlist{names: []string{"X-App"}, prefixes: []string{"Anthropic-", "X-Claude-Code-"}}
-	toOpenAI   = allowlist{names: []string{"Openai-Beta", "Session-Id"}}
-	toCaller   = allowlist{
+	toCaller = allowlist{
 		names:    []string{"Content-Disposition", "Content-Type", "Request-Id", "Retry-After", "X-Request-Id", "X-Should-Retry"},
 		prefixes: []string{"Anthropic-Ratelimit-", "X-Ratelimit-"},
 	}
@@ -30,27 +28,19 @@ const ViaHeader = "X-Sluice-Via"
 
 type allowlist struct{ names, prefixes []string }
 
-func (l *allowlist) has(name string) bool {
+func (l allowlist) has(name string) bool {
 	return slices.Contains(l.names, name) ||
 		slices.ContainsFunc(l.prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 }
 
-// Credential is what a call authenticates with.
-type Credential struct {
-	Secret config.Secret
-	// Header is where a caller put its own credential, and where it stays. It is
-	// empty for a pooled key.
-	Header string
-}
+func ownHeaders(f wire.Format) allowlist { return allowlist{f.Headers().Names, f.Headers().Prefixes} }
 
-func requestHeader(call *Call) http.Header {
-	ofDialect := &toOpenAI
-	if call.Dialect == wire.Messages {
-		ofDialect = &toMessages
-	}
+// requestHeader returns a call's headers, all but the credential.
+func requestHeader(call *Call, betas []string) http.Header {
+	ofFormat := ownHeaders(call.Format)
 	h := make(http.Header, len(call.Header)+2)
 	for name, values := range call.Header {
-		if toAnyProvider.has(name) || ofDialect.has(name) {
+		if toAnyProvider.has(name) || ofFormat.has(name) {
 			h[name] = values
 		}
 	}
@@ -65,46 +55,28 @@ func requestHeader(call *Call) http.Header {
 	if call.JSON {
 		h["Content-Type"] = []string{"application/json"}
 	}
-	if call.Dialect == wire.Messages {
-		if h["Anthropic-Version"] == nil {
-			h.Set("Anthropic-Version", "2023-06-01")
+	for name, value := range call.Format.Headers().Required {
+		if h[name] == nil {
+			h[name] = []string{value}
 		}
-		mergeBetas(h, call.Provider.Betas)
 	}
-	call.Credential.present(h, call)
+	mergeBetas(h, call.Format.Headers().Betas, betas)
 	return h
-}
-
-func (c Credential) present(h http.Header, call *Call) {
-	secret, kind := c.Secret.Reveal(), call.Provider.Type
-	asKey := call.Dialect == wire.Messages && !strings.HasPrefix(secret, "sk-ant-oat") // an OAuth token is a bearer
-	// Type zai also covers other hosts that imitate Anthropic, and they differ
-	// in which of the two they read.
-	asBearer := !asKey || kind == config.ZAI
-	if c.Header != "" {
-		asKey, asBearer = c.Header != "Authorization", c.Header == "Authorization"
-	}
-	if asKey {
-		h.Set("X-Api-Key", secret)
-	}
-	if asBearer {
-		h.Set("Authorization", "Bearer "+secret)
-	}
 }
 
 // mergeBetas adds a provider's own beta values after the caller's. A body field
 // whose beta value went missing would be refused.
-func mergeBetas(h http.Header, betas []string) {
-	if len(betas) == 0 {
+func mergeBetas(h http.Header, name string, betas []string) {
+	if name == "" || len(betas) == 0 {
 		return
 	}
 	var merged []string
-	for value := range strings.SplitSeq(strings.Join(slices.Concat(h["Anthropic-Beta"], betas), ","), ",") {
+	for value := range strings.SplitSeq(strings.Join(slices.Concat(h[name], betas), ","), ",") {
 		if value = strings.TrimSpace(value); value != "" && !slices.Contains(merged, value) {
 			merged = append(merged, value)
 		}
 	}
-	h.Set("Anthropic-Beta", strings.Join(merged, ","))
+	h.Set(name, strings.Join(merged, ","))
 }
 
 // CopyResponseHeader copies those of a provider's headers that a caller may
@@ -122,7 +94,7 @@ func CopyResponseHeader(to, from http.Header, secret func(string) bool) {
 func Replayable(from http.Header) http.Header {
 	h := http.Header{}
 	for name, values := range from {
-		if toAnyProvider.has(name) || toMessages.has(name) || toOpenAI.has(name) {
+		if toAnyProvider.has(name) || slices.ContainsFunc(formats.All, func(f wire.Format) bool { return ownHeaders(f).has(name) }) {
 			h[name] = values
 		}
 	}

@@ -1,9 +1,10 @@
-package upstream
+package provider
 
 import (
 	"bytes"
 	"io"
 	"net"
+	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -33,6 +34,16 @@ func (b *Body) Len() int64 {
 // InUse reports whether a transport may still read the pieces. It can outlast
 // the call, when a provider answers before it has read the request.
 func (b *Body) InUse() bool { return b != nil && b.readers.Load() > 0 }
+
+// attach makes it a request's body.
+func (b *Body) attach(req *http.Request) {
+	if req.ContentLength = b.Len(); req.ContentLength > 0 {
+		req.Body = b.open()
+		// With this, the transport resends on its own if an idle connection was
+		// closed before anything was written to it.
+		req.GetBody = func() (io.ReadCloser, error) { return b.open(), nil }
+	}
+}
 
 // smallBody fits in the transport's write buffer, along with the headers.
 const smallBody = 3 << 10

@@ -1,4 +1,4 @@
-package wire
+package jsonscan
 
 import (
 	"bytes"
@@ -26,7 +26,7 @@ func printable(w uint64) uint64 { return (w&low7 + (0x80-' ')*eachByte) | w }
 
 // quoted reads the string at the cursor and returns what stands between its
 // quotes. If plain is true it holds no escape.
-func (c *cursor) quoted() (contents []byte, plain bool) {
+func (c *Cursor) quoted() (contents []byte, plain bool) {
 	b, from := c.b, c.i+1
 	// Names and most values end within a few words.
 	for i := from; i < from+32 && i+8 <= len(b); i += 8 {
@@ -45,7 +45,7 @@ func (c *cursor) quoted() (contents []byte, plain bool) {
 }
 
 // quotedSlowly alternates between the bulk check and whatever that stops at.
-func (c *cursor) quotedSlowly(from int) []byte {
+func (c *Cursor) quotedSlowly(from int) []byte {
 	b := c.b
 	for i := from; i < len(b); {
 		switch ch := b[i]; {
@@ -124,9 +124,9 @@ func codeUnit(b []byte) rune {
 	return r
 }
 
-// appendUnescaped decodes a validated string's contents. Half a surrogate pair
+// AppendUnescaped decodes a validated string's contents. Half a surrogate pair
 // becomes U+FFFD, as in encoding/json.
-func appendUnescaped(dst, raw []byte) []byte {
+func AppendUnescaped(dst, raw []byte) []byte {
 	for {
 		i := bytes.IndexByte(raw, '\\')
 		if i < 0 {

@@ -1,0 +1,6 @@
+package model
+
+var (
+	ListPrices = listPrices
+	PriceTable = priceTable
+)

@@ -1,0 +1,32 @@
+// Package model holds what is known of each model: who made it, its limits, what it
+// can be asked, and its prices. It goes by the model's name alone, so it holds on any
+// server. Package usage, below it, counts tokens and money.
+package model
+
+import "strings"
+
+// Maker is the company that made a model, whoever serves it.
+type Maker string
+
+// The makers.
+const (
+	Anthropic Maker = "anthropic"
+	ZAI       Maker = "zai"
+	OpenAI    Maker = "openai"
+)
+
+// MakerOf tells a model's maker from its name. It is empty for any other name, such
+// as one with a reseller's prefix.
+func MakerOf(name string) Maker {
+	name = strings.ToLower(name)
+	switch {
+	case strings.HasPrefix(name, "claude"):
+		return Anthropic
+	case strings.HasPrefix(name, "glm"):
+		return ZAI
+	case strings.HasPrefix(name, "gpt"), strings.HasPrefix(name, "chatgpt"), strings.HasPrefix(name, "codex"),
+		len(name) >= 2 && name[0] == 'o' && '1' <= name[1] && name[1] <= '9':
+		return OpenAI
+	}
+	return ""
+}

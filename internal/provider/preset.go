@@ -1,0 +1,132 @@
+// Package provider knows how each type of provider is called, and what its errors mean.
+//
+// A Preset is a row of data about a type. A Driver makes the calls, and one of them
+// serves every type that differs only in its address and its codes. Package upstream
+// holds the connections.
+package provider
+
+import (
+	"slices"
+	"strings"
+
+	"sluice/internal/logging/redact"
+	"sluice/internal/model"
+	"sluice/internal/outcome"
+	"sluice/internal/wire"
+)
+
+// Type is the value of providers[].type in the configuration.
+type Type string
+
+// presets is every type. To add one, write its row and list it here.
+var presets = []*Preset{&anthropic, &zai, &openAI}
+
+// Preset is what is known of a type of provider.
+type Preset struct {
+	Type  Type
+	Owner string // its name in a list of models
+
+	// BaseURL is the default. Addresses derives each format's from that or the operator's.
+	BaseURL    string
+	Addresses  func(baseURL string) Addresses
+	OtherHosts []string // that the vendor also runs
+	Responses  bool     // its Chat address also speaks Responses
+	AlsoBearer bool     // the key is sent as a bearer token beside the format's own header
+	Quirks     wire.Quirks
+	Codes      outcome.Codes
+
+	// Driver, if set, replaces the standard one.
+	Driver func(Server) Driver
+
+	// Three things that often coincide, and need not: the formats above, the maker of
+	// the models that it is sure to have, and the signer of their thinking.
+	Maker  model.Maker
+	Signer model.Signer
+
+	OnlyOwnModels bool        // servers of this type never front another maker's models
+	StandsInFor   model.Maker // it answers to this maker's names with models of its own
+	ProbeModel    string      // to test a key with, where the operator lists none
+
+	// OwnKeyPrefix begins the credentials that callers may bring and have passed through.
+	// A provider of such a type needs no key of its own.
+	OwnKeyPrefix string
+
+	// The defaults of the settings of the same names.
+	KeyConcurrency, KeyRPM int
+	ModelLimits            map[string]int
+	AdaptiveRate           bool
+}
+
+// Addresses are what precedes /v1/messages, and what precedes /chat/completions. Each is
+// empty where a server lacks that format.
+type Addresses struct{ Messages, Chat string }
+
+// onlyMessages drops a closing /v1, which OpenAI's users add out of habit.
+func onlyMessages(baseURL string) Addresses {
+	return Addresses{Messages: strings.TrimSuffix(baseURL, "/v1")}
+}
+
+func onlyChat(baseURL string) Addresses { return Addresses{Chat: baseURL} }
+
+var unknown Preset
+
+// Preset returns the type's row, which is empty if there is no such type.
+func (t Type) Preset() *Preset {
+	for _, p := range presets {
+		if p.Type == t {
+			return p
+		}
+	}
+	return &unknown
+}
+
+// Types lists them all.
+func Types() []Type { return typesWhere(func(*Preset) bool { return true }) }
+
+// PassThroughTypes lists those that take a caller's own credential.
+func PassThroughTypes() []Type { return typesWhere((*Preset).PassesThrough) }
+
+func typesWhere(wanted func(*Preset) bool) (types []Type) {
+	for _, p := range presets {
+		if wanted(p) {
+			types = append(types, p.Type)
+		}
+	}
+	return types
+}
+
+// List words some types as alternatives: "a, b or c".
+func List(types []Type) string {
+	var list strings.Builder
+	for i, t := range types {
+		switch {
+		case i == 0:
+		case i == len(types)-1:
+			list.WriteString(" or ")
+		default:
+			list.WriteString(", ")
+		}
+		list.WriteString(string(t))
+	}
+	return list.String()
+}
+
+// PassesThrough reports whether callers may use their own credentials with the type.
+func (p *Preset) PassesThrough() bool { return p.OwnKeyPrefix != "" }
+
+// IsOwnKey reports whether a caller's credential is one that some type would take.
+func IsOwnKey(secret redact.Secret) bool {
+	return slices.ContainsFunc(presets, func(p *Preset) bool {
+		return p.PassesThrough() && strings.HasPrefix(secret.Reveal(), p.OwnKeyPrefix)
+	})
+}
+
+// Errors returns the reader of a type's errors. Its own codes count first, and then all
+// the others': compatible servers and resellers borrow each other's.
+func Errors(t Type) outcome.Reader {
+	reader := outcome.Reader{t.Preset().Codes, compatibleCodes}
+	for _, p := range presets {
+		reader = append(reader, p.Codes)
+	}
+	return reader
+}
