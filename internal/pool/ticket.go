@@ -61,6 +61,9 @@ func (t *Ticket) bounded() bool {
 	return t.key.MaxConcurrent > 0 || t.key.RPM > 0 || t.key.TPM > 0 || t.key.account.rated || len(t.model.shards) > 0
 }
 
+// Scarce reports whether the ticket holds anything of which there is a limit.
+func (t *Ticket) Scarce() bool { return t.layout.total.limit > 0 || t.key != nil && t.bounded() }
+
 // stillAllowed checks the claims against the model's gate as it was read
 // alongside them, since they were sized by an older view of its window.
 func (t *Ticket) stillAllowed(ctx context.Context, now gate.Time) bool {

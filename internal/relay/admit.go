@@ -115,11 +115,13 @@ func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err erro
 	return nil, x.adopt(ctx, unverified)
 }
 
-// acquireBeside gets a ticket while the request is being verified. It does not keep one
-// through a long wait for that: the store may be throttling this client alone.
+// acquireBeside gets a ticket while the request is being verified. If the store gave
+// the ticket promptly and is slow to verify, it is throttling this client alone. The
+// ticket then goes back for others to use meanwhile.
 func (x *exchange) acquireBeside(ctx context.Context, verified <-chan struct{}) (*pool.Ticket, error) {
+	began := time.Now()
 	ticket, err := x.acquire(ctx, x.job.patience-x.record.QueueWait)
-	if err != nil || !x.relay.Remote {
+	if err != nil || !x.relay.Remote || !ticket.Scarce() || time.Since(began)-ticket.Waited > x.cfg.Store.Timeout/2 {
 		return ticket, err
 	}
 	select {

@@ -3,10 +3,10 @@ import { scenario } from "./browser";
 import { mend, provider, send } from "./rig";
 
 scenario("a tripped breaker is explained, and a reset closes it", async (tab) => {
-  await provider("fail");
-  assert.notEqual(await send(), 200);
+  await provider("reject");
+  assert.equal(await send(), 502);
+  assert.equal(await send(), 502);
   await provider("heal");
-  assert.notEqual(await send(), 200, "the breaker is open");
 
   await tab.enter("Overview");
   await tab.page.getByRole("heading", { name: "Down" }).waitFor();

@@ -89,6 +89,7 @@ func switchesOf(p *sim.Server) http.Handler {
 	mux.HandleFunc("POST /fail-once", func(http.ResponseWriter, *http.Request) { p.FailNext(sim.AnyKey, 1, sim.ServerError) })
 	mux.HandleFunc("POST /fail", func(http.ResponseWriter, *http.Request) { p.FailAlways(sim.AnyKey, sim.ServerError) })
 	mux.HandleFunc("POST /heal", func(http.ResponseWriter, *http.Request) { p.Heal(sim.AnyKey) })
+	mux.HandleFunc("POST /reject", func(http.ResponseWriter, *http.Request) { p.FailAlways(sim.AnyKey, sim.Unauthorized) })
 	mux.HandleFunc("POST /refuse-once", func(http.ResponseWriter, *http.Request) { p.FailNext(sim.AnyKey, 1, sim.BadRequest) })
 	mux.HandleFunc("POST /fail-with", func(_ http.ResponseWriter, r *http.Request) {
 		p.FailAlways(sim.AnyKey, sim.Respond("chosen words", sim.IsProvider, http.StatusInternalServerError, nil, r.FormValue("body")))
