@@ -17,12 +17,13 @@ import (
 	"sluice/internal/aws/rotation"
 	"sluice/internal/aws/secret"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 )
 
-func deploy(ctx context.Context, out io.Writer, sources config.Sources, cdk string, args []string) error {
+func deploy(ctx context.Context, out io.Writer, sources load.Sources, cdk string, args []string) error {
 	// A mistake in the configuration should not wait for CloudFormation.
-	local, err := config.Export(sources)
-	if errors.Is(err, config.ErrNoProvider) {
+	local, err := load.Export(sources)
+	if errors.Is(err, load.ErrNoProvider) {
 		local = nil
 	} else if err != nil {
 		return err
@@ -82,7 +83,7 @@ func profile(args []string) string {
 }
 
 // push writes the local configuration unless that would do harm, and says which.
-func push(ctx context.Context, cloud aws.Config, secretID string, local *config.Exported) (string, error) {
+func push(ctx context.Context, cloud aws.Config, secretID string, local *load.Exported) (string, error) {
 	if local == nil {
 		return "No provider key is configured here, so nothing was pushed.", nil
 	}

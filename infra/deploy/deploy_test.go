@@ -11,6 +11,7 @@ import (
 
 	"sluice/internal/aws/secret"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/sim/localaws"
 	"sluice/internal/sim/secrets"
 )
@@ -49,7 +50,7 @@ func (a *account) write(name, text string) {
 
 func (a *account) deploy() (string, error) {
 	var out strings.Builder
-	err := deploy(a.Context(), &out, config.Sources{Dir: a.dir, Home: a.dir}, filepath.Join(a.dir, "cdk"), []string{"-c", "memory=256"})
+	err := deploy(a.Context(), &out, load.Sources{Dir: a.dir, Home: a.dir}, filepath.Join(a.dir, "cdk"), []string{"-c", "memory=256"})
 	return out.String(), err
 }
 

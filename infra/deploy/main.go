@@ -9,14 +9,14 @@ import (
 	"fmt"
 	"os"
 
-	"sluice/internal/config"
+	"sluice/internal/config/load"
 )
 
 func main() {
 	cdk := flag.String("cdk", "cdk", "the CDK CLI")
 	flag.Parse()
 	home, _ := os.UserHomeDir() // without one, only the working folder is searched
-	sources := config.Sources{Dir: ".", Home: home, Environ: os.Environ()}
+	sources := load.Sources{Dir: ".", Home: home, Environ: os.Environ()}
 	if err := deploy(context.Background(), os.Stdout, sources, *cdk, flag.Args()); err != nil {
 		fmt.Fprintln(os.Stderr, "deploy:", err)
 		os.Exit(1)

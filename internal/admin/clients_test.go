@@ -14,6 +14,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/model/usage"
 	"sluice/internal/store/embedded"
 	"sluice/internal/tenant"
@@ -36,7 +37,7 @@ func newKeysAPI(t *testing.T) *keysAPI {
 	tenants, err := store.Tenants()
 	api.check(err)
 	t.Cleanup(func() { _, _ = tenants.Close(), store.Close() })
-	api.registry = tenant.New(tenants, config.Fixed(config.Default()), func() time.Time { return api.now })
+	api.registry = tenant.New(tenants, load.Fixed(config.Default()), func() time.Time { return api.now })
 
 	mux := http.NewServeMux()
 	for _, route := range (admin.Clients{Registry: api.registry}).Routes() {

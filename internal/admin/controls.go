@@ -7,14 +7,14 @@ import (
 	"time"
 
 	"sluice/internal/admin/httpjson"
-	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/controls"
 	"sluice/internal/pool"
 )
 
 // Controls are the operator's switches. Each takes effect across the fleet.
 type Controls struct {
-	Config   *config.Live
+	Config   *load.Live
 	Settings *controls.Shared
 	Pool     *pool.Pool
 }

@@ -22,7 +22,7 @@ import (
 
 // Routing shows and changes the model routing policy, and tries requests on it.
 type Routing struct {
-	Config   *config.Live
+	Config   config.Source
 	Settings *controls.Shared
 	Affinity *affinity.Cache
 

@@ -14,6 +14,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/controls"
 	"sluice/internal/pool"
 	"sluice/internal/route"
@@ -39,7 +40,7 @@ func newRoutingAPI(t *testing.T) routingAPI {
 	t.Cleanup(func() { _ = store.Close() })
 	cfg := config.Default()
 	cfg.Providers = []config.Provider{{Name: "zai", Type: "zai", MessagesURL: "http://127.0.0.1:1", Keys: []config.Key{config.NewKey("zai", "k")}}}
-	live, mux := config.Fixed(cfg), http.NewServeMux()
+	live, mux := load.Fixed(cfg), http.NewServeMux()
 	for _, r := range (admin.Routing{
 		Config: live, Settings: controls.New(store), Load: routingAPI{},
 		Affinity: affinity.New(live, nil, time.Now, slog.New(slog.DiscardHandler)),

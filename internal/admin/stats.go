@@ -23,7 +23,7 @@ const liveTimeout = 8 * time.Second
 type Stats struct {
 	Store     stats.Store
 	StoreKind string // "embedded" or "dynamodb"
-	Config    *config.Live
+	Config    config.Source
 	Settings  *controls.Shared // Pool is expected to refresh it
 	Documents controls.Store   // holds the tick's report
 	Pool      func(context.Context) (pool.Status, error)

@@ -14,6 +14,7 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/controls"
 	"sluice/internal/model/usage"
 	"sluice/internal/outcome"
@@ -48,7 +49,7 @@ func newStatsAPI(t *testing.T) *statsAPI {
 	}
 	t.Cleanup(func() { _, _ = a.store.Close(), a.file.Close() })
 	a.handler = admin.Handler(admin.Stats{
-		Store: a.store, Config: config.Fixed(a.cfg), Settings: controls.New(a.file), Documents: a.file, Metrics: http.NotFoundHandler(),
+		Store: a.store, Config: load.Fixed(a.cfg), Settings: controls.New(a.file), Documents: a.file, Metrics: http.NotFoundHandler(),
 		Pool: func(context.Context) (pool.Status, error) { return a.pool, nil }, Now: func() time.Time { return a.now }, Started: a.now,
 	}.Routes())
 	return a
@@ -60,7 +61,7 @@ func (a *statsAPI) served(ago time.Duration, change func(*stats.Record)) *stats.
 	if r.Cost.Amount = usage.Dollar; change != nil {
 		change(r)
 	}
-	stats.NewRecorder(a.store, config.Fixed(a.cfg).Current, slog.Default()).Record(a.Context(), r)
+	stats.NewRecorder(a.store, load.Fixed(a.cfg).Current, slog.Default()).Record(a.Context(), r)
 	return r
 }
 

@@ -9,9 +9,9 @@ import (
 	"runtime/debug"
 	"strings"
 
-	"github.com/alecthomas/kong"
+	"sluice/internal/config/load"
 
-	"sluice/internal/config"
+	"github.com/alecthomas/kong"
 )
 
 // version is set by the Makefile.
@@ -27,7 +27,7 @@ type Env struct {
 
 // withDotenv returns the environment with the working folder's .env underneath.
 func (e *Env) withDotenv() (*Env, error) {
-	environ, err := config.Sources{Environ: e.Environ}.WithDotenv()
+	environ, err := load.Sources{Environ: e.Environ}.WithDotenv()
 	if err != nil {
 		return nil, err
 	}

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/gateway/local"
 	"sluice/internal/server"
 	"sluice/internal/tenant/view"
@@ -52,7 +53,7 @@ func (t clientsTarget) connect(env *Env) (*clientsAPI, error) {
 		}
 	}
 
-	loaded, err := config.Load(config.Sources{File: t.Config, Home: env.Getenv("HOME"), Environ: env.Environ})
+	loaded, err := load.Files(load.Sources{File: t.Config, Home: env.Getenv("HOME"), Environ: env.Environ})
 	if err != nil {
 		return nil, err
 	}

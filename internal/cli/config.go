@@ -18,7 +18,7 @@ import (
 
 	"sluice/internal/aws/rotation"
 	"sluice/internal/aws/secret"
-	"sluice/internal/config"
+	"sluice/internal/config/load"
 )
 
 // ConfigCmd groups the commands that work on the configuration.
@@ -34,8 +34,8 @@ type documentChoice struct {
 	Config string `placeholder:"FILE" help:"The same as the argument."`
 }
 
-func (c documentChoice) sources(env *Env) config.Sources {
-	return config.Sources{
+func (c documentChoice) sources(env *Env) load.Sources {
+	return load.Sources{
 		File:    cmp.Or(c.File, c.Config),
 		Home:    env.Getenv("HOME"),
 		Environ: env.Environ,
@@ -50,7 +50,7 @@ type configInitCmd struct {
 
 func (c *configInitCmd) Run(_ context.Context, env *Env) error {
 	path := cmp.Or(c.File, c.Output, "config.yaml")
-	text, err := config.Starter(path)
+	text, err := load.Starter(path)
 	if err != nil {
 		return err
 	}
@@ -80,12 +80,12 @@ type configValidateCmd struct {
 }
 
 func (c *configValidateCmd) Run(_ context.Context, env *Env) error {
-	loaded, err := config.Load(c.Document.sources(env))
+	loaded, err := load.Files(c.Document.sources(env))
 	if err != nil {
 		return err
 	}
 	if len(loaded.Files) == 0 && len(loaded.Providers) == 0 {
-		return config.ErrNoProvider
+		return load.ErrNoProvider
 	}
 	verdict := "The configuration is valid."
 	if len(loaded.Providers) == 0 {
@@ -104,7 +104,7 @@ type configPushCmd struct {
 const pushTimeout = time.Minute
 
 func (c *configPushCmd) Run(ctx context.Context, env *Env) error {
-	exported, err := config.Export(c.Document.sources(env))
+	exported, err := load.Export(c.Document.sources(env))
 	if err != nil {
 		return err
 	}
@@ -141,7 +141,7 @@ func (c *configPushCmd) Run(ctx context.Context, env *Env) error {
 }
 
 // describeConfig shows what the sources came to, with ids in the place of keys.
-func describeConfig(c *config.Loaded) string {
+func describeConfig(c *load.Loaded) string {
 	callers := "client keys; on loopback, anyone until the first one is made"
 	if c.Auth.APIKey != "" || c.Auth.BearerSecret != "" {
 		callers = "the credential in server.auth, or client keys"
@@ -175,7 +175,7 @@ func showLimit(n int) string {
 	return strconv.Itoa(n)
 }
 
-func listNotes(c *config.Loaded) string {
+func listNotes(c *load.Loaded) string {
 	var out strings.Builder
 	for _, note := range c.Notes {
 		out.WriteString("Note: " + note + "\n")

@@ -8,6 +8,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/sim/localaws"
 	"sluice/internal/sim/secrets"
 )
@@ -81,7 +82,7 @@ func TestConfigPushWritesOnlyAValidSelfContainedDocument(t *testing.T) {
 	sluiceConfig(t, "push", 0, "Pushed to doc")
 	sluiceConfig(t, "push", 0, "already holds")
 	stored, _ := server.Value("doc", secrets.Current)
-	if loaded, err := config.Parse("doc", []byte(stored), nil); err != nil || loaded.Providers[0].Keys[0].Secret != "MARKER" {
+	if loaded, err := load.Parse("doc", []byte(stored), nil); err != nil || loaded.Providers[0].Keys[0].Secret != "MARKER" {
 		t.Errorf("the secret holds %q: %v", stored, err)
 	}
 

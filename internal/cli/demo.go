@@ -9,6 +9,7 @@ import (
 
 	"sluice/internal/cli/demo"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
 )
@@ -38,7 +39,7 @@ func (c *DemoCmd) Run(ctx context.Context, env *Env) error {
 			address = append(address, name+"="+value)
 		}
 	}
-	loaded, err := config.Parse("the demo's configuration", []byte(providers.Document()), address)
+	loaded, err := load.Parse("the demo's configuration", []byte(providers.Document()), address)
 	if err != nil {
 		return err
 	}
@@ -65,8 +66,8 @@ func (c *DemoCmd) serveLocally(ctx context.Context, env *Env, cfg *config.Config
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	live, log := config.Fixed(cfg), logging.New(logTo)
-	log.Follow(live)
+	live, log := load.Fixed(cfg), logging.New(logTo)
+	live.Govern(log)
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()

@@ -9,7 +9,7 @@ import (
 	awsconfig "github.com/aws/aws-sdk-go-v2/config"
 
 	"sluice/internal/aws/secret"
-	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
 	"sluice/internal/store/dynamo"
@@ -53,12 +53,12 @@ func (c *ServeCmd) Run(ctx context.Context, env *Env) error {
 }
 
 func (c *ServeCmd) options(ctx context.Context, env *Env, log *logging.Logger) (o local.Options, err error) {
-	sources := config.Sources{File: c.Config, Home: env.Getenv("HOME"), Environ: env.Environ}
+	sources := load.Sources{File: c.Config, Home: env.Getenv("HOME"), Environ: env.Environ}
 	merged, err := env.withDotenv()
 	if err != nil {
 		return o, err
 	}
-	load := func(context.Context) (*config.Loaded, error) { return config.Load(sources) }
+	read := func(context.Context) (*load.Loaded, error) { return load.Files(sources) }
 	o.FromSecret = c.Config == "" && merged.Getenv(secret.ConfigVariable) != ""
 	if table := merged.Getenv("SLUICE_TABLE"); table != "" || o.FromSecret {
 		aws, err := awsconfig.LoadDefaultConfig(ctx)
@@ -66,16 +66,16 @@ func (c *ServeCmd) options(ctx context.Context, env *Env, log *logging.Logger) (
 			return o, fmt.Errorf("read the AWS settings: %w", err)
 		}
 		if o.FromSecret {
-			load = secret.Loader(aws, merged.Environ)
+			read = secret.Loader(aws, merged.Environ)
 		}
 		if table != "" {
 			o.Table = dynamo.New(aws, table)
 		}
 	}
-	if o.Config, err = config.NewLive(ctx, load, log.Logger); err != nil {
+	if o.Config, err = load.NewLive(ctx, read, log.Logger); err != nil {
 		return o, err
 	}
-	log.Follow(o.Config)
+	o.Config.Govern(log)
 	o.Log, o.DataDir = log, local.DataDir(merged.Getenv)
 	return o, nil
 }

@@ -1,12 +1,13 @@
-// Package config turns documents, shorthand files and variables into one
-// validated Config, and keeps it current while Sluice runs.
+// Package config holds the types of the configuration, and their defaults. Package load fills them in.
 package config
 
 import (
+	"cmp"
 	"log/slog"
 	"slices"
 	"time"
 
+	"sluice/internal/logging"
 	"sluice/internal/logging/redact"
 	"sluice/internal/model"
 	"sluice/internal/model/usage"
@@ -31,6 +32,12 @@ type Config struct {
 	Stats        Stats
 	Store        Store
 	Logging      Logging
+}
+
+// Source gives the configuration that is in force. The pointer changes only when the
+// value does, so it can key whatever is derived from it.
+type Source interface {
+	Current() *Config
 }
 
 // Server holds the listener's settings and a request's time limits.
@@ -106,7 +113,7 @@ func (c *Config) PassesThrough() bool {
 // Silences returns how long a streamed attempt at p may send nothing: before
 // its first byte, and after it. Zero means no limit.
 func (c *Config) Silences(p *Provider) (firstByte, idle time.Duration) {
-	return stated(c.Server.FirstByteTimeout, p.FirstByteTimeout), stated(c.Server.IdleTimeout, p.IdleTimeout)
+	return *cmp.Or(p.FirstByteTimeout, &c.Server.FirstByteTimeout), *cmp.Or(p.IdleTimeout, &c.Server.IdleTimeout)
 }
 
 // Key is one pooled credential.
@@ -233,4 +240,9 @@ type Logging struct {
 	ResponseHeaders bool
 	TLSMetrics      bool
 	MaxBodySize     int
+}
+
+// Log returns what the log needs of the configuration.
+func (c *Config) Log() logging.Settings {
+	return logging.Settings{Level: c.Logging.Level, JSON: c.Logging.JSON, Pretty: c.Logging.Pretty, Secrets: c.Secrets()}
 }

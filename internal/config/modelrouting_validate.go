@@ -8,11 +8,13 @@ import (
 	"unicode"
 )
 
+// MaxModelName is the length of the longest model name that the configuration takes.
+const MaxModelName = 200
+
 // Bounds on a routing policy, which every request consults.
 const (
 	maxTierModels    = 16
 	maxPolicyEntries = 100 // in the rules, and in each map
-	maxModelName     = 200
 	maxPolicyNumber  = 1_000_000_000
 )
 
@@ -117,8 +119,8 @@ func (c *policyCheck) name(field, name string) {
 	switch {
 	case name == "":
 		c.fail(field, "a name cannot be empty")
-	case len(name) > maxModelName:
-		c.fail(field, "a name cannot be longer than %d bytes", maxModelName)
+	case len(name) > MaxModelName:
+		c.fail(field, "a name cannot be longer than %d bytes", MaxModelName)
 	case strings.TrimSpace(name) != name || strings.ContainsFunc(name, unicode.IsControl):
 		c.fail(field, "%q has a control character, or a space at one end", name)
 	}

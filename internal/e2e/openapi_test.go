@@ -12,6 +12,7 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	assembly "sluice/internal/gateway"
 	"sluice/internal/gateway/console"
 	"sluice/internal/sim"
@@ -19,7 +20,7 @@ import (
 
 // mountedRoutes lists the patterns that a gateway mounts behind the admin token.
 func mountedRoutes(t *testing.T) (patterns []string) {
-	g := assembly.New(assembly.Options{Config: config.Fixed(config.Default()), Log: slog.New(slog.DiscardHandler)})
+	g := assembly.New(assembly.Options{Config: load.Fixed(config.Default()), Log: slog.New(slog.DiscardHandler)})
 	t.Cleanup(g.Affinity.Close)
 	for _, route := range console.Routes(g) {
 		patterns = append(patterns, route.Pattern)

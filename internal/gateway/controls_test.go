@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/sim"
 )
 
@@ -67,9 +68,9 @@ func TestReloadSwapsProvidersUnderOpenRequestsAndSurvivesABadDocument(t *testing
 	r.stop()
 	var next atomic.Pointer[config.Config]
 	next.Store(r.cfg)
-	live, err := config.NewLive(t.Context(), func(context.Context) (*config.Loaded, error) {
+	live, err := load.NewLive(t.Context(), func(context.Context) (*load.Loaded, error) {
 		if cfg := next.Load(); cfg != nil {
-			return &config.Loaded{Config: cfg}, nil
+			return &load.Loaded{Config: cfg}, nil
 		}
 		return nil, errors.New("config.yaml: providers[0].keys: a mistake")
 	}, slog.New(slog.DiscardHandler))

@@ -15,6 +15,7 @@ import (
 
 	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/controls"
 	"sluice/internal/pool"
 	"sluice/internal/pool/gate"
@@ -52,7 +53,7 @@ func OnTable(table *dynamo.Store) Stores {
 
 // Options are what a deployment provides.
 type Options struct {
-	Config *config.Live
+	Config *load.Live
 	Stores Stores
 	Log    *slog.Logger
 

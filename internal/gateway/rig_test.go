@@ -15,6 +15,7 @@ import (
 	"go.uber.org/goleak"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/gateway/local"
 	"sluice/internal/logging"
 	"sluice/internal/provider"
@@ -72,14 +73,14 @@ func start(t *testing.T, o sim.Options, tune ...func(*config.Config)) *rig {
 	for _, f := range tune {
 		f(r.cfg)
 	}
-	r.serve(config.Fixed(r.cfg))
+	r.serve(load.Fixed(r.cfg))
 	return r
 }
 
-func (r *rig) serve(live *config.Live) {
+func (r *rig) serve(live *load.Live) {
 	// The log is told no secret, so that these tests do not pass on its scrubbing.
 	log := logging.New(r.log)
-	log.Apply(&config.Config{Logging: r.cfg.Logging})
+	log.Apply((&config.Config{Logging: r.cfg.Logging}).Log())
 	ctx, cancel := context.WithCancel(context.Background())
 	ready, done := make(chan string), make(chan error, 1)
 	go func() {

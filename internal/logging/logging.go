@@ -13,7 +13,6 @@ import (
 
 	"github.com/mattn/go-isatty"
 
-	"sluice/internal/config"
 	"sluice/internal/logging/redact"
 )
 
@@ -36,27 +35,24 @@ func New(w io.Writer) *Logger {
 	return &Logger{Logger: slog.New(h), out: out, terminal: ok && isatty.IsTerminal(file.Fd())}
 }
 
-// Apply takes the level, the format and the credentials to scrub from cfg.
-func (l *Logger) Apply(cfg *config.Config) {
-	l.Conceal(cfg.Secrets()...)
-	l.out.level.Set(cfg.Logging.Level)
+// Settings are a Logger's level and format, and the credentials to scrub.
+type Settings struct {
+	Level        slog.Level
+	JSON, Pretty bool
+	Secrets      []string
+}
+
+// Apply changes the settings.
+func (l *Logger) Apply(s Settings) {
+	l.Conceal(s.Secrets...)
+	l.out.level.Set(s.Level)
 	switch {
-	case cfg.Logging.JSON:
+	case s.JSON:
 		l.out.format.Store(formatJSON)
-	case cfg.Logging.Pretty && l.terminal:
+	case s.Pretty && l.terminal:
 		l.out.format.Store(formatColour)
 	default:
 		l.out.format.Store(formatPlain)
-	}
-}
-
-// Follow applies live's configuration now and after each reload. It also logs
-// the notes of the first load, which had to wait for the log's format.
-func (l *Logger) Follow(live *config.Live) {
-	live.OnChange(l.Apply)
-	l.Apply(live.Current())
-	for _, note := range live.Notes() {
-		l.Warn(note)
 	}
 }
 

@@ -1,4 +1,4 @@
-package logging
+package logging_test
 
 import (
 	"bytes"
@@ -12,11 +12,13 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
+	"sluice/internal/logging"
 )
 
 func configured(t *testing.T, document string) *config.Config {
 	t.Helper()
-	loaded, err := config.Parse("doc", []byte(document), nil)
+	loaded, err := load.Parse("doc", []byte(document), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -24,13 +26,13 @@ func configured(t *testing.T, document string) *config.Config {
 }
 
 // inEachFormat runs f on a terminal's logger, which can take any format.
-func inEachFormat(t *testing.T, f func(t *testing.T, log *Logger, out *bytes.Buffer)) {
+func inEachFormat(t *testing.T, f func(t *testing.T, log *logging.Logger, out *bytes.Buffer)) {
 	for _, settings := range []string{"pretty: false", "pretty: true", "format: json"} {
 		t.Run(settings, func(t *testing.T) {
 			var out bytes.Buffer
-			log := New(&out)
-			log.terminal = true
-			log.Apply(configured(t, "logging: {"+settings+"}"))
+			log := logging.New(&out)
+			log.AsTerminal()
+			log.Apply(configured(t, "logging: {"+settings+"}").Log())
 			f(t, log, &out)
 		})
 	}
@@ -38,16 +40,16 @@ func inEachFormat(t *testing.T, f func(t *testing.T, log *Logger, out *bytes.Buf
 
 func TestAReloadSwitchesLevelAndFormatOfDerivedLoggers(t *testing.T) {
 	var out bytes.Buffer
-	log := New(&out)
+	log := logging.New(&out)
 	derived := log.With("part", "pool").WithGroup("key")
 	document := "grpc: {}"
-	live, err := config.NewLive(t.Context(), func(context.Context) (*config.Loaded, error) {
-		return config.Parse("doc", []byte(document), nil)
+	live, err := load.NewLive(t.Context(), func(context.Context) (*load.Loaded, error) {
+		return load.Parse("doc", []byte(document), nil)
 	}, log.Logger)
 	if err != nil {
 		t.Fatal(err)
 	}
-	log.Follow(live)
+	live.Govern(log)
 	derived.Debug("hidden")
 	derived.Info("cooling", "for", time.Second)
 	want := regexp.MustCompile(`^\S+ WRN doc:1: grpc: has no effect.*\n\S+ INF cooling part=pool key.for=1s\n$`)
@@ -72,9 +74,9 @@ func TestAReloadSwitchesLevelAndFormatOfDerivedLoggers(t *testing.T) {
 func TestColourNeedsBothPrettyAndATerminal(t *testing.T) {
 	for _, c := range []struct{ pretty, terminal bool }{{true, true}, {true, false}, {false, true}} {
 		var out bytes.Buffer
-		log, cfg := New(&out), config.Default()
+		log, cfg := logging.New(&out), config.Default()
 		log.terminal, cfg.Logging.Pretty = c.terminal, c.pretty
-		log.Apply(cfg)
+		log.Apply(cfg.Log())
 		log.Error("failed")
 		if strings.Contains(out.String(), "\x1b") != (c.pretty && c.terminal) {
 			t.Errorf("%+v: %q", c, &out)
@@ -83,7 +85,7 @@ func TestColourNeedsBothPrettyAndATerminal(t *testing.T) {
 }
 
 func TestNoCredentialReachesTheLog(t *testing.T) {
-	inEachFormat(t, func(t *testing.T, log *Logger, out *bytes.Buffer) {
+	inEachFormat(t, func(t *testing.T, log *logging.Logger, out *bytes.Buffer) {
 		const retired, current, odd = "retired-MARKER", "current-MARKER", `a"<MARKER>\`
 		early := log.With("early", current)
 		log.Conceal(retired, odd)
@@ -98,9 +100,9 @@ func TestNoCredentialReachesTheLog(t *testing.T) {
 
 func TestAKeyStaysScrubbedAfterAReloadRemovesIt(t *testing.T) {
 	var out bytes.Buffer
-	log := New(&out)
-	log.Apply(configured(t, "keys: [first-key]"))
-	log.Apply(configured(t, "keys: [second-key]"))
+	log := logging.New(&out)
+	log.Apply(configured(t, "keys: [first-key]").Log())
+	log.Apply(configured(t, "keys: [second-key]").Log())
 	log.Info("first-key second-key")
 	if !strings.HasSuffix(out.String(), "[redacted] [redacted]\n") {
 		t.Errorf("%q", &out)
@@ -108,7 +110,7 @@ func TestAKeyStaysScrubbedAfterAReloadRemovesIt(t *testing.T) {
 }
 
 func TestACallersTextCannotForgeALineOrSteerATerminal(t *testing.T) {
-	inEachFormat(t, func(t *testing.T, log *Logger, out *bytes.Buffer) {
+	inEachFormat(t, func(t *testing.T, log *logging.Logger, out *bytes.Buffer) {
 		const text = "a\nINF forged\r\x1b[2J\\x1b[2J\u2028\xff\uFFFD end"
 		log.Info(text, "model", text, "error", errors.New(text), "body", []byte(text), text, 1)
 		line := strings.TrimSuffix(out.String(), "\n")

@@ -34,7 +34,7 @@ var ErrShuttingDown = errors.New("the gateway is shutting down")
 
 // Options are the parts that a Relay works with. All are required.
 type Options struct {
-	Config   *config.Live
+	Config   config.Source
 	Settings *controls.Shared
 	Pool     *pool.Pool
 	Tenants  *tenant.Registry

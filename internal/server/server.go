@@ -22,7 +22,7 @@ import (
 
 // Options are the parts that a server is made of.
 type Options struct {
-	Config  *config.Live
+	Config  config.Source
 	Relay   *relay.Relay
 	Tenants *tenant.Registry
 	Pool    func(ctx context.Context, maxAge time.Duration) pool.Status

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 )
 
 // outbox is a store that only takes records, unless it is down.
@@ -28,7 +29,7 @@ func (o *outbox) Append(_ context.Context, r *Record) error {
 }
 
 func recorderOn(o *outbox) *Recorder {
-	return NewRecorder(o, config.Fixed(config.Default()).Current, slog.New(slog.DiscardHandler))
+	return NewRecorder(o, load.Fixed(config.Default()).Current, slog.New(slog.DiscardHandler))
 }
 
 func TestRecordsWaitOutAnOutageUpToABound(t *testing.T) {

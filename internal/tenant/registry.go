@@ -25,16 +25,11 @@ const (
 	freshFor = 3 * time.Second
 )
 
-// Config gives the configuration in force, as *config.Live does.
-type Config interface {
-	Current() *config.Config
-}
-
 // Registry is one process's access to the client keys. It is safe for
 // concurrent use.
 type Registry struct {
 	store Store
-	live  Config
+	live  config.Source
 	now   func() time.Time
 
 	known *lru.Cache[Hash, *view]
@@ -82,7 +77,7 @@ func (v *view) assume(plan func(*Ledger) Posting) {
 
 // New returns a registry on the store. It makes no call. Close it before the
 // store.
-func New(store Store, live Config, now func() time.Time) *Registry {
+func New(store Store, live config.Source, now func() time.Time) *Registry {
 	r := &Registry{store: store, live: live, now: now, backlog: storepolicy.NewBacklog(), merged: map[string]*Reservation{}}
 	r.known, _ = lru.New[Hash, *view](knownKeys) // fails only for a size under 1
 	r.unknown, _ = lru.New[Hash, struct{}](unknownKeys)

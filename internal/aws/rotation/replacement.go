@@ -6,6 +6,7 @@ import (
 	"iter"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 )
 
 // replacement swaps one provider key for another.
@@ -41,7 +42,7 @@ func (s staging) apply(document string) (string, error) {
 			}
 			return "", fmt.Errorf("key %s is no longer in the configuration", r.OldID)
 		}
-		replaced, err := config.ReplaceKey([]byte(document), old.Secret, config.Secret(r.NewKey))
+		replaced, err := load.ReplaceKey([]byte(document), old.Secret, config.Secret(r.NewKey))
 		if err != nil {
 			return "", fmt.Errorf("replace key %s: %w", r.OldID, err)
 		}
@@ -51,7 +52,7 @@ func (s staging) apply(document string) (string, error) {
 }
 
 func parse(document string) (*config.Config, error) {
-	loaded, err := config.Parse("the configuration secret", []byte(document), nil)
+	loaded, err := load.Parse("the configuration secret", []byte(document), nil)
 	if err != nil {
 		return nil, err
 	}

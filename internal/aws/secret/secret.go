@@ -8,12 +8,12 @@ import (
 	"fmt"
 	"strings"
 
+	"sluice/internal/config/load"
+
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
 	"github.com/aws/aws-sdk-go-v2/service/secretsmanager/types"
 	"golang.org/x/sync/errgroup"
-
-	"sluice/internal/config"
 )
 
 // The variables that name the two secrets.
@@ -25,20 +25,20 @@ const (
 // Loader returns a function that reads the configuration from the secrets that
 // environ names, with environ's variables on top. Either secret may be unnamed.
 // A configuration secret with no value yet is an empty document.
-func Loader(cfg aws.Config, environ []string) func(context.Context) (*config.Loaded, error) {
+func Loader(cfg aws.Config, environ []string) func(context.Context) (*load.Loaded, error) {
 	return loader(cfg, environ, lookup(environ, ConfigVariable))
 }
 
 // Fallback is Loader without the document. It gives the admin token, so that
 // an operator can get in while the document is broken.
-func Fallback(cfg aws.Config, environ []string) func(context.Context) (*config.Loaded, error) {
+func Fallback(cfg aws.Config, environ []string) func(context.Context) (*load.Loaded, error) {
 	return loader(cfg, environ, "")
 }
 
-func loader(cfg aws.Config, environ []string, configID string) func(context.Context) (*config.Loaded, error) {
+func loader(cfg aws.Config, environ []string, configID string) func(context.Context) (*load.Loaded, error) {
 	client := secretsmanager.NewFromConfig(cfg)
 	accessID := lookup(environ, AccessVariable)
-	return func(ctx context.Context) (*config.Loaded, error) {
+	return func(ctx context.Context) (*load.Loaded, error) {
 		var (
 			document string
 			access   Access
@@ -60,7 +60,7 @@ func loader(cfg aws.Config, environ []string, configID string) func(context.Cont
 			return nil, err
 		}
 
-		loaded, err := config.Parse("secret "+configID, []byte(document), environ)
+		loaded, err := load.Parse("secret "+configID, []byte(document), environ)
 		if err != nil {
 			return nil, err
 		}

@@ -8,7 +8,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 
 	"sluice/internal/aws/secret"
-	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/sim/secrets"
 )
 
@@ -64,7 +64,7 @@ func TestAPushedDocumentIsLoadedAndWrittenOnce(t *testing.T) {
 func TestAWarmSandboxOutlastsAnOutage(t *testing.T) {
 	server, cfg := stack(t)
 	server.Put("doc", "keys: [a]")
-	live, err := config.NewLive(t.Context(), secret.Loader(cfg, environ), slog.New(slog.DiscardHandler))
+	live, err := load.NewLive(t.Context(), secret.Loader(cfg, environ), slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}

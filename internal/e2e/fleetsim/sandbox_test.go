@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/gateway"
 	"sluice/internal/server"
 	"sluice/internal/sim/dynamomodel"
@@ -54,7 +54,7 @@ type invocation struct {
 func (w *world) start() *sandbox {
 	s := &sandbox{world: w, died: make(chan struct{})}
 	s.gateway = gateway.New(gateway.Options{
-		Config: config.Fixed(w.cfg), Stores: gateway.OnTable(w.connect(s)), Log: silent, Network: s,
+		Config: load.Fixed(w.cfg), Stores: gateway.OnTable(w.connect(s)), Log: silent, Network: s,
 		Now: func() time.Time {
 			_ = s.awake()
 			return time.Now()

@@ -20,6 +20,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/sim/dynamomodel"
 	"sluice/internal/store/dynamo"
 	"sluice/internal/tenant"
@@ -81,7 +82,7 @@ func simulate(t *testing.T, document string, test func(*world)) {
 
 func newWorld(t *testing.T, document string) *world {
 	t.Helper()
-	loaded, err := config.Parse("config.yaml", []byte(document), nil)
+	loaded, err := load.Parse("config.yaml", []byte(document), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -156,7 +157,7 @@ type client struct {
 
 func (w *world) enlist(n int, limits tenant.Limits) (clients []*client) {
 	w.Helper()
-	admin := tenant.New(w.connect(&sandbox{}).Tenants(), config.Fixed(w.cfg), time.Now)
+	admin := tenant.New(w.connect(&sandbox{}).Tenants(), load.Fixed(w.cfg), time.Now)
 	for range n {
 		a, key, err := admin.Create(w.Context(), tenant.Client{Name: "Ada", Limits: limits})
 		if err != nil {

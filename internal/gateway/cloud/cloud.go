@@ -15,7 +15,7 @@ import (
 	"sluice/internal/aws/emf"
 	"sluice/internal/aws/secret"
 	"sluice/internal/aws/xray"
-	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/gateway"
 	"sluice/internal/logging"
 	"sluice/internal/store/dynamo"
@@ -56,9 +56,9 @@ func Start(ctx context.Context) *Function {
 // open reads the configuration and assembles a gateway. If the document is bad
 // and anyway is set, it starts from an empty one instead.
 func (f *Function) open(ctx context.Context, anyway bool) (*gateway.Gateway, error) {
-	load := secret.Loader(f.aws, os.Environ())
-	live, err := config.NewLive(ctx, func(ctx context.Context) (*config.Loaded, error) {
-		loaded, err := load(ctx)
+	read := secret.Loader(f.aws, os.Environ())
+	live, err := load.NewLive(ctx, func(ctx context.Context) (*load.Loaded, error) {
+		loaded, err := read(ctx)
 		if err != nil && anyway {
 			f.log.Error("the configuration is not in use", "error", err)
 			loaded, err = secret.Fallback(f.aws, os.Environ())(ctx)
@@ -70,7 +70,7 @@ func (f *Function) open(ctx context.Context, anyway bool) (*gateway.Gateway, err
 		f.log.Error("the configuration cannot be loaded", "error", err)
 		return nil, err
 	}
-	f.log.Follow(live)
+	live.Govern(f.log)
 	return gateway.New(gateway.Options{
 		Config: live, Stores: gateway.OnTable(dynamo.New(f.aws, f.table)), Log: f.log.Logger,
 		FromSecret: true, Observe: f.metrics.Request,

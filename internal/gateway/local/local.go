@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/gateway"
 	"sluice/internal/gateway/console"
 	"sluice/internal/logging"
@@ -23,7 +24,7 @@ import (
 
 // Options say what to serve.
 type Options struct {
-	Config     *config.Live
+	Config     *load.Live
 	FromSecret bool // it is read again every minute; otherwise its files are watched
 	Log        *logging.Logger
 	DataDir    string
@@ -128,7 +129,7 @@ func warnOfExposure(g *gateway.Gateway, keyless bool) {
 	}
 }
 
-func listen(ctx context.Context, listener net.Listener, h http.Handler, live *config.Live, log *slog.Logger) error {
+func listen(ctx context.Context, listener net.Listener, h http.Handler, live *load.Live, log *slog.Logger) error {
 	requests, cutOff := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer cutOff(nil)
 	cfg := live.Current().Server

@@ -43,7 +43,7 @@ type entry struct {
 // Cache remembers pins and origins as the configuration's cache section says,
 // and follows reloads. It is safe for concurrent use.
 type Cache struct {
-	live   *config.Live
+	live   config.Source
 	shared Store // nil when this process is the only instance
 	now    func() time.Time
 	log    *slog.Logger
@@ -56,7 +56,7 @@ type Cache struct {
 
 // New returns a cache that has allocated nothing yet. Pass a nil store when
 // there is no table, and so no other instance.
-func New(live *config.Live, shared Store, now func() time.Time, log *slog.Logger) *Cache {
+func New(live config.Source, shared Store, now func() time.Time, log *slog.Logger) *Cache {
 	return &Cache{live: live, shared: shared, now: now, log: log}
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/route/affinity"
 )
 
@@ -29,14 +30,14 @@ func newFleet(t *testing.T, mode string) *fleet {
 	return &fleet{t: t, cfg: cfg, now: time.Unix(1_800_000_000, 0), hints: map[string]affinity.Hint{}}
 }
 
-func (f *fleet) open(live *config.Live, store affinity.Store) *affinity.Cache {
+func (f *fleet) open(live *load.Live, store affinity.Store) *affinity.Cache {
 	c := affinity.New(live, store, func() time.Time { return f.now }, slog.New(slog.DiscardHandler))
 	f.t.Cleanup(c.Close)
 	return c
 }
 
-func (f *fleet) instance() *affinity.Cache { return f.open(config.Fixed(f.cfg), f) }
-func (f *fleet) alone() *affinity.Cache    { return f.open(config.Fixed(f.cfg), nil) }
+func (f *fleet) instance() *affinity.Cache { return f.open(load.Fixed(f.cfg), f) }
+func (f *fleet) alone() *affinity.Cache    { return f.open(load.Fixed(f.cfg), nil) }
 func (f *fleet) pass(d time.Duration)      { f.now = f.now.Add(d) }
 
 func (f *fleet) LoadHints(_ context.Context, keys []string) (map[string]affinity.Hint, error) {
@@ -190,10 +191,10 @@ func TestCacheStaysWithinMaxCost(t *testing.T) {
 func TestReloadResizesTheCacheUnderLoad(t *testing.T) {
 	f := newFleet(t, "single")
 	var size atomic.Int64
-	live, err := config.NewLive(t.Context(), func(context.Context) (*config.Loaded, error) {
+	live, err := load.NewLive(t.Context(), func(context.Context) (*load.Loaded, error) {
 		cfg := *f.cfg
 		cfg.Cache.MaxCost += size.Add(1)
-		return &config.Loaded{Config: &cfg}, nil
+		return &load.Loaded{Config: &cfg}, nil
 	}, slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)

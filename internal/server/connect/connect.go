@@ -32,7 +32,7 @@ var policy = sync.OnceValue(func() string {
 })
 
 // Handler serves the page, with the address at which it was asked for.
-func Handler(live *config.Live) http.Handler {
+func Handler(live config.Source) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !pasteable(r.Host) {
 			http.Error(w, "the Host header is not a host name or an address", http.StatusBadRequest)

@@ -10,12 +10,13 @@ import (
 	"testing"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/server/connect"
 )
 
 func fetch(t *testing.T, cfg *config.Config, host, proto string) (status int, policy, page string) {
 	t.Helper()
-	server := httptest.NewServer(connect.Handler(config.Fixed(cfg)))
+	server := httptest.NewServer(connect.Handler(load.Fixed(cfg)))
 	defer server.Close()
 	req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil)
 	if err != nil {

@@ -26,7 +26,7 @@ import (
 // Handler answers a scrape.
 type Handler struct {
 	Store     stats.Store
-	Config    *config.Live
+	Config    config.Source
 	Documents controls.Store // holds the tick's report
 	Pool      func(context.Context) (pool.Status, error)
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/stats"
@@ -44,14 +45,14 @@ func newTarget(t *testing.T) *target {
 func (g *target) served(change func(*stats.Record)) {
 	r := storetest.SampleRecord(time.Now().Truncate(24*time.Hour).Add(8*time.Hour), 2*time.Second)
 	change(r)
-	stats.NewRecorder(g.store, config.Fixed(g.cfg).Current, slog.Default()).Record(g.Context(), r)
+	stats.NewRecorder(g.store, load.Fixed(g.cfg).Current, slog.Default()).Record(g.Context(), r)
 }
 
 func (g *target) scrape(status int) string {
 	g.Helper()
 	w := httptest.NewRecorder()
 	metrics.Handler{
-		Store: g.store, Config: config.Fixed(g.cfg), Documents: g.file,
+		Store: g.store, Config: load.Fixed(g.cfg), Documents: g.file,
 		Pool: func(context.Context) (pool.Status, error) { return g.pool, nil },
 	}.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	if w.Code != status {

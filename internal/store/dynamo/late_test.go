@@ -18,6 +18,7 @@ import (
 
 	"sluice/internal/calls/storepolicy"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/model/usage"
 	"sluice/internal/pool/gate"
 	"sluice/internal/sim/dynamomodel"
@@ -64,7 +65,7 @@ func TestAReservationThatLandsLateIsNeitherChargedAgainNorLeftHolding(t *testing
 					t.Fatal(err)
 				}
 			}
-			registry := tenant.New(store.Tenants(), config.Fixed(config.Default()), time.Now)
+			registry := tenant.New(store.Tenants(), load.Fixed(config.Default()), time.Now)
 			a, key, err := registry.Create(t.Context(), tenant.Client{Name: "Ada"})
 			check(err)
 			// After a first charge, the next no longer depends on the count of requests.

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/model/usage"
 	"sluice/internal/sim/storeproxy"
 	"sluice/internal/sim/testbed"
@@ -49,7 +50,7 @@ func (t *tenantTable) check(err error) {
 // process returns a registry with nothing cached.
 func (t *tenantTable) process(s *Store) *tenant.Registry {
 	cfg := config.Default()
-	return tenant.New(s.Tenants(), config.Fixed(cfg), func() time.Time { return t.now })
+	return tenant.New(s.Tenants(), load.Fixed(cfg), func() time.Time { return t.now })
 }
 
 type storeCost struct {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/stats"
 	"sluice/internal/stats/replay"
 	"sluice/internal/store/embedded"
@@ -158,7 +159,7 @@ func TestWhatHasExpiredLeavesTheFile(t *testing.T) {
 func BenchmarkRecord(b *testing.B) {
 	for _, clients := range []int{1, 10_000} {
 		b.Run(fmt.Sprint(clients, " clients"), func(b *testing.B) {
-			recorder := stats.NewRecorder(openStats(b, b.TempDir()), config.Fixed(config.Default()).Current, slog.Default())
+			recorder := stats.NewRecorder(openStats(b, b.TempDir()), load.Fixed(config.Default()).Current, slog.Default())
 			r, ids := storetest.SampleRecord(time.Now(), time.Second), make([]string, clients)
 			for i := range ids {
 				ids[i] = fmt.Sprint("client", i)

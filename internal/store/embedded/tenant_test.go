@@ -12,6 +12,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/model/usage"
 	"sluice/internal/store/embedded"
 	"sluice/internal/store/storetest"
@@ -39,7 +40,7 @@ func tenantsIn(t testing.TB, dir string) *embedded.Tenants {
 
 func registryIn(t testing.TB, dir string) *tenant.Registry {
 	t.Helper()
-	return tenant.New(tenantsIn(t, dir), config.Fixed(config.Default()), time.Now)
+	return tenant.New(tenantsIn(t, dir), load.Fixed(config.Default()), time.Now)
 }
 
 func TestTenantsConform(t *testing.T) {

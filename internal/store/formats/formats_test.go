@@ -56,7 +56,7 @@ func TestEveryStoredRecordReadsAsItDidWhenItWasWritten(t *testing.T) {
 	eachFormat(t, func(t *testing.T, folder string) {
 		for name, open := range homes {
 			t.Run(name, func(t *testing.T) {
-				s := decode[sample](t, load(t, folder, name))
+				s := decode[sample](t, readSample(t, folder, name))
 				now := read(t, open(t, folder, s.Facts), s.Facts)
 				for _, loss := range lost("Reading", decode[any](t, s.Reading), decode[any](t, encode(t, now))) {
 					t.Error(loss)
@@ -69,14 +69,14 @@ func TestEveryStoredRecordReadsAsItDidWhenItWasWritten(t *testing.T) {
 // The server runs on today's clock, so this asks only for what never expires.
 func TestAnUpgradedServerKeepsItsClientsTotalsAndSettings(t *testing.T) {
 	eachFormat(t, func(t *testing.T, folder string) {
-		document := decode[secretSample](t, load(t, folder, "secrets.json")).Config[secrets.Current]
+		document := decode[secretSample](t, readSample(t, folder, "secrets.json")).Config[secrets.Current]
 		table := restore(t, folder)
 		for name, env := range map[string][]string{
 			"embedded.json": {"SLUICE_DATA_DIR=" + unpack(t, folder)},
 			"dynamo.json":   append(localaws.Environ("serve"), "SLUICE_TABLE="+table.Name, "AWS_ENDPOINT_URL_DYNAMODB="+table.Endpoint),
 		} {
 			t.Run(name, func(t *testing.T) {
-				f, url := decode[sample](t, load(t, folder, name)).Facts, testbed.Serve(t, document, env...).URL
+				f, url := decode[sample](t, readSample(t, folder, name)).Facts, testbed.Serve(t, document, env...).URL
 				admin := func(path string) []byte {
 					return call(t, http.StatusOK, "GET", url+path, "", "X-Admin-Token", testbed.AdminToken)
 				}
@@ -105,7 +105,7 @@ func TestAnUpgradedServerKeepsItsClientsTotalsAndSettings(t *testing.T) {
 
 func TestStoredSecretsKeepTheirCredentialsKeyIDsAndStagedRotation(t *testing.T) {
 	eachFormat(t, func(t *testing.T, folder string) {
-		ctx, s := t.Context(), decode[secretSample](t, load(t, folder, "secrets.json"))
+		ctx, s := t.Context(), decode[secretSample](t, readSample(t, folder, "secrets.json"))
 		manager := secrets.Start()
 		defer manager.Close()
 		manager.Put(stack.AccessSecret, s.Access)

@@ -22,7 +22,7 @@ import (
 // unpack returns a data folder that holds a copy of a sample's file.
 func unpack(t *testing.T, folder string) string {
 	t.Helper()
-	unzipper, err := gzip.NewReader(bytes.NewReader(load(t, folder, "sluice.db.gz")))
+	unzipper, err := gzip.NewReader(bytes.NewReader(readSample(t, folder, "sluice.db.gz")))
 	must(t, err)
 	file, err := io.ReadAll(unzipper)
 	must(t, err)
@@ -54,7 +54,7 @@ func restore(t *testing.T, folder string) testbed.Table {
 	callDynamo(t, table, "CreateTable", `,"BillingMode":"PAY_PER_REQUEST",
 		"KeySchema":[{"AttributeName":"pk","KeyType":"HASH"},{"AttributeName":"sk","KeyType":"RANGE"}],
 		"AttributeDefinitions":[{"AttributeName":"pk","AttributeType":"S"},{"AttributeName":"sk","AttributeType":"S"}]`)
-	for line := range strings.Lines(string(load(t, folder, "table.jsonl"))) {
+	for line := range strings.Lines(string(readSample(t, folder, "table.jsonl"))) {
 		callDynamo(t, table, "PutItem", `,"Item":`+line)
 	}
 	return table
@@ -110,7 +110,7 @@ func call(t *testing.T, status int, method, url, body string, header ...string) 
 	return answer
 }
 
-func load(t *testing.T, folder, name string) []byte {
+func readSample(t *testing.T, folder, name string) []byte {
 	t.Helper()
 	content, err := os.ReadFile(filepath.Join(folder, name))
 	must(t, err)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/controls"
 	"sluice/internal/gateway"
 	"sluice/internal/pool/gate"
@@ -54,7 +55,7 @@ type reading struct {
 
 func read(t *testing.T, stores gateway.Stores, f facts) (r reading) {
 	t.Helper()
-	ctx, clock, live := t.Context(), func() time.Time { return f.Now }, config.Fixed(config.Default())
+	ctx, clock, live := t.Context(), func() time.Time { return f.Now }, load.Fixed(config.Default())
 	var err error
 
 	r.Accounts, _, err = stores.Tenants.List(ctx, 0, 100)

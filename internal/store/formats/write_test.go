@@ -20,6 +20,7 @@ import (
 
 	"sluice/internal/aws/secret"
 	"sluice/internal/config"
+	"sluice/internal/config/load"
 	"sluice/internal/pool/gate"
 	"sluice/internal/sim"
 	"sluice/internal/sim/secrets"
@@ -65,7 +66,7 @@ func TestEachFormatHasASampleWithEveryKindOfRecord(t *testing.T) {
 	}
 	eachFormat(t, func(t *testing.T, folder string) {
 		for name := range homes {
-			s := decode[sample](t, load(t, folder, name))
+			s := decode[sample](t, readSample(t, folder, name))
 			r := decode[reading](t, s.Reading)
 			kinds := map[string]bool{
 				"client's usage": slices.ContainsFunc(r.Traces, func(r *stats.Record) bool { return r.ClientID != "" }) && s.Facts.Tokens > 0,
@@ -119,7 +120,7 @@ func writeFile(t *testing.T, folder string) facts {
 
 	var zipped bytes.Buffer
 	zipper := gzip.NewWriter(&zipped)
-	_, err := zipper.Write(load(t, data, "sluice.db"))
+	_, err := zipper.Write(readSample(t, data, "sluice.db"))
 	must(t, err)
 	must(t, zipper.Close())
 	save(t, folder, "sluice.db.gz", zipped.Bytes())
@@ -153,7 +154,7 @@ func writeStack(t *testing.T, folder string) facts {
 	for _, label := range []string{secrets.Current, "SLUICE_STAGED", "SLUICE_REPORT"} {
 		kept.Config[label], _ = s.Secrets.Value(stack.ConfigSecret, label)
 	}
-	loaded, err := config.Parse("the secret", []byte(kept.Config[secrets.Current]), nil)
+	loaded, err := load.Parse("the secret", []byte(kept.Config[secrets.Current]), nil)
 	must(t, err)
 	kept.KeyIDs = keyIDs(loaded.Config)
 	save(t, folder, "secrets.json", encode(t, kept))

@@ -1,0 +1,3 @@
+package logging
+
+func (l *Logger) AsTerminal() { l.terminal = true }
