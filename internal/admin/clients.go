@@ -40,7 +40,7 @@ func (c Clients) create(w http.ResponseWriter, r *http.Request) {
 	if !ok {
 		return
 	}
-	var draft tenant.Account
+	var draft tenant.Record
 	edit, err := parseClientEdit(body, c.Registry.Now())
 	if err == nil {
 		err = edit.apply(&draft)
@@ -124,7 +124,7 @@ func (c Clients) delete(w http.ResponseWriter, r *http.Request) {
 }
 
 // answer shows an account, with its whole key if that has just been made.
-func (c Clients) answer(w http.ResponseWriter, status int, a tenant.Account, value config.Secret, err error) {
+func (c Clients) answer(w http.ResponseWriter, status int, a tenant.Record, value config.Secret, err error) {
 	if err != nil {
 		writeClientError(w, err)
 		return

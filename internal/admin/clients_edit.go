@@ -35,7 +35,7 @@ func (e badClientInput) Error() string { return string(e) }
 // clientEdit is the body of a create or an update. A field that is left out
 // stays as it is, and null clears one.
 type clientEdit struct {
-	changes  []func(*tenant.Account)
+	changes  []func(*tenant.Record)
 	lastUsed *time.Time // is the ledger's, not the record's
 
 	// pastExpiry is an expiry that has gone by. It is accepted only where it
@@ -43,7 +43,7 @@ type clientEdit struct {
 	pastExpiry time.Time
 }
 
-func (e *clientEdit) apply(a *tenant.Account) error {
+func (e *clientEdit) apply(a *tenant.Record) error {
 	if !e.pastExpiry.IsZero() && !e.pastExpiry.Equal(a.ExpiresAt) {
 		return badClientInput("expiryDate is in the past; to stop a key now, delete it")
 	}
@@ -75,44 +75,44 @@ func (e *clientEdit) read(name string, f clientField, now time.Time) (err error)
 	var (
 		text   string
 		n      int64
-		change func(*tenant.Account)
+		change func(*tenant.Record)
 	)
 	switch name {
 	case "name":
 		if text, err = f.text(); err == nil && text == "" {
 			err = errors.New("must not be empty")
 		}
-		change = func(a *tenant.Account) { a.Name = text }
+		change = func(a *tenant.Record) { a.Name = text }
 	case "model":
 		text, err = f.text()
-		change = func(a *tenant.Account) { a.Model = text }
+		change = func(a *tenant.Record) { a.Model = text }
 	case "tokenLimitPerDay":
 		n, err = f.limit(maxTokenLimit)
-		change = func(a *tenant.Account) { a.Limits.TokensPerDay = n }
+		change = func(a *tenant.Record) { a.Limits.TokensPerDay = n }
 	case "tokenLimitPer5h":
 		n, err = f.limit(maxTokenLimit)
-		change = func(a *tenant.Account) { a.Limits.TokensPer5h = n }
+		change = func(a *tenant.Record) { a.Limits.TokensPer5h = n }
 	case "requestsPerMinute":
 		n, err = f.limit(maxRequestLimit)
-		change = func(a *tenant.Account) { a.Limits.RequestsPerMinute = int(n) }
+		change = func(a *tenant.Record) { a.Limits.RequestsPerMinute = int(n) }
 	case "maxConcurrent":
 		n, err = f.limit(maxRequestLimit)
-		change = func(a *tenant.Account) { a.Limits.MaxConcurrent = int(n) }
+		change = func(a *tenant.Record) { a.Limits.MaxConcurrent = int(n) }
 	case "monthlyBudgetUsd":
 		n, err = f.budget()
-		change = func(a *tenant.Account) { a.Limits.MonthlyBudget = usage.Money(n) }
+		change = func(a *tenant.Record) { a.Limits.MonthlyBudget = usage.Money(n) }
 	case "totalLifetimeTokens":
 		var ok bool
 		if n, ok = f.whole(0, 1<<53); !ok {
 			err = errors.New("must be a whole number, 0 or more")
 		}
-		change = func(a *tenant.Account) { a.LifetimeOffset = n - a.Ledger.Settled.Tokens }
+		change = func(a *tenant.Record) { a.LifetimeOffset = n - a.Ledger.Settled.Tokens }
 	case "expiryDate":
 		var at time.Time
 		if at, err = f.moment(24*time.Hour - time.Second); at.Before(now) {
 			e.pastExpiry = at
 		}
-		change = func(a *tenant.Account) { a.ExpiresAt = at }
+		change = func(a *tenant.Record) { a.ExpiresAt = at }
 	case "lastUsed":
 		at, err := f.moment(0)
 		e.lastUsed = &at

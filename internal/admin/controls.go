@@ -15,7 +15,7 @@ import (
 // Controls are the operator's switches. Each takes effect across the fleet.
 type Controls struct {
 	Config   *load.Live
-	Settings *controls.Shared
+	Controls *controls.Shared
 	Pool     *pool.Pool
 }
 
@@ -34,7 +34,7 @@ func (a Controls) Routes() []Route {
 
 func (a Controls) pause(paused bool) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		_, err := a.Settings.Update(r.Context(), func(s *controls.Settings) error {
+		_, err := a.Controls.Update(r.Context(), func(s *controls.Controls) error {
 			s.Paused = paused
 			return nil
 		})
@@ -44,7 +44,7 @@ func (a Controls) pause(paused bool) http.HandlerFunc {
 
 func (a Controls) disable(disabled bool) func(context.Context, string) error {
 	return func(ctx context.Context, id string) error {
-		_, err := a.Settings.Update(ctx, func(s *controls.Settings) error {
+		_, err := a.Controls.Update(ctx, func(s *controls.Controls) error {
 			s.DisabledKeys = slices.DeleteFunc(s.DisabledKeys, func(other string) bool { return other == id })
 			if disabled {
 				s.DisabledKeys = append(s.DisabledKeys, id)
@@ -79,7 +79,7 @@ func (a Controls) reload(w http.ResponseWriter, r *http.Request) {
 		httpjson.Error(w, http.StatusUnprocessableEntity, "the old configuration stays in use: "+err.Error())
 		return
 	}
-	_, err := a.Settings.Update(r.Context(), func(s *controls.Settings) error {
+	_, err := a.Controls.Update(r.Context(), func(s *controls.Controls) error {
 		s.ReloadedAt = asked
 		return nil
 	})
@@ -100,6 +100,6 @@ func (a Controls) answer(w http.ResponseWriter, err error) {
 		httpjson.Error(w, http.StatusServiceUnavailable, "the change could not be stored: "+err.Error())
 		return
 	}
-	cfg, s := a.Config.Current(), a.Settings.Current()
+	cfg, s := a.Config.Current(), a.Controls.Current()
 	httpjson.JSON(w, http.StatusOK, controlState{true, s.Paused, append([]string{}, s.DisabledKeys...), len(cfg.Providers), cfg.KeyCount()})
 }

@@ -23,7 +23,7 @@ import (
 // Routing shows and changes the model routing policy, and tries requests on it.
 type Routing struct {
 	Config   config.Source
-	Settings *controls.Shared
+	Controls *controls.Shared
 	Affinity *affinity.Cache
 
 	// Pool reads the fleet's state, which also brings Load up to date.
@@ -87,7 +87,7 @@ func (a Routing) get(w http.ResponseWriter, r *http.Request) {
 }
 
 func (a Routing) loadPolicy(w http.ResponseWriter, r *http.Request) (json.RawMessage, bool) {
-	current, err := a.Settings.Load(r.Context())
+	current, err := a.Controls.Load(r.Context())
 	if err != nil {
 		httpjson.Error(w, http.StatusServiceUnavailable, "the routing policy could not be read: "+err.Error())
 		return nil, false
@@ -123,7 +123,7 @@ type routingRefusal struct {
 // change stores the revision that edit makes of the latest one. If another
 // writer gets in between, edit runs again on what that one stored.
 func (a Routing) change(w http.ResponseWriter, r *http.Request, edit func(route.Saved) (route.Saved, error)) {
-	updated, err := a.Settings.Update(r.Context(), func(s *controls.Settings) error {
+	updated, err := a.Controls.Update(r.Context(), func(s *controls.Controls) error {
 		// Traffic ignores an unreadable policy, so the way out is to write over it.
 		saved, _ := route.ParseSaved(s.ModelRouting)
 		if !revisionMatches(r.Header.Get("If-Match"), saved.Revision) {

@@ -42,7 +42,7 @@ func newRoutingAPI(t *testing.T) routingAPI {
 	cfg.Providers = []config.Provider{{Name: "zai", Type: "zai", MessagesURL: "http://127.0.0.1:1", Keys: []config.Key{config.NewKey("zai", "k")}}}
 	live, mux := load.Fixed(cfg), http.NewServeMux()
 	for _, r := range (admin.Routing{
-		Config: live, Settings: controls.New(store), Load: routingAPI{},
+		Config: live, Controls: controls.New(store), Load: routingAPI{},
 		Affinity: affinity.New(live, nil, time.Now, slog.New(slog.DiscardHandler)),
 		Pool: func(context.Context) (pool.Status, error) {
 			return pool.Status{Limits: []pool.LimitStatus{{Model: "glm-5", CooldownUntil: time.Now().Add(time.Hour)}, {Model: "glm-4.7"}}}, nil

@@ -24,7 +24,7 @@ type Stats struct {
 	Store     stats.Store
 	StoreKind string // "embedded" or "dynamodb"
 	Config    config.Source
-	Settings  *controls.Shared // Pool is expected to refresh it
+	Controls  *controls.Shared // Pool is expected to refresh it
 	Documents controls.Store   // holds the tick's report
 	Pool      func(context.Context) (pool.Status, error)
 	Metrics   http.Handler
@@ -78,7 +78,7 @@ func (a Stats) live(w http.ResponseWriter, r *http.Request) {
 	f.Pool, poolErr = a.Pool(ctx)
 	reads.Wait()
 
-	f.Paused, f.StoreErr = a.Settings.Current().Paused, cmp.Or(viewErr, poolErr, tickErr)
+	f.Paused, f.StoreErr = a.Controls.Current().Paused, cmp.Or(viewErr, poolErr, tickErr)
 	httpjson.JSON(w, http.StatusOK, f.Stats())
 }
 

@@ -49,7 +49,7 @@ func newStatsAPI(t *testing.T) *statsAPI {
 	}
 	t.Cleanup(func() { _, _ = a.store.Close(), a.file.Close() })
 	a.handler = admin.Handler(admin.Stats{
-		Store: a.store, Config: load.Fixed(a.cfg), Settings: controls.New(a.file), Documents: a.file, Metrics: http.NotFoundHandler(),
+		Store: a.store, Config: load.Fixed(a.cfg), Controls: controls.New(a.file), Documents: a.file, Metrics: http.NotFoundHandler(),
 		Pool: func(context.Context) (pool.Status, error) { return a.pool, nil }, Now: func() time.Time { return a.now }, Started: a.now,
 	}.Routes())
 	return a

@@ -48,7 +48,7 @@ func (c *ServeCmd) Run(ctx context.Context, env *Env) error {
 			a.URL, key, a.DashboardURL())
 	}
 	defer log.Batch()()
-	go local.TendHeap(ctx, env.Getenv)
+	go local.TuneHeap(ctx, env.Getenv)
 	return local.Serve(ctx, o)
 }
 

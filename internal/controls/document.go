@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"time"
+
+	"sluice/internal/calls/backoff"
 )
 
 // Store keeps small named documents. Revision 0 means that there is none yet.
@@ -39,7 +41,7 @@ func (d Document[T]) Load(ctx context.Context) (*T, int64, error) {
 // Update applies change to the latest revision, again and again until no other
 // writer gets in between. An error from change stops it and is returned as is.
 func (d Document[T]) Update(ctx context.Context, change func(*T) error) (*T, int64, error) {
-	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
+	for pause := time.Duration(0); ; {
 		value, rev, err := d.Load(ctx)
 		if err != nil {
 			return nil, 0, err
@@ -54,10 +56,9 @@ func (d Document[T]) Update(ctx context.Context, change func(*T) error) (*T, int
 		if swapped, err := d.Store.SwapDocument(ctx, d.Name, rev, body); err != nil || swapped {
 			return value, rev + 1, err
 		}
-		select {
-		case <-ctx.Done():
-			return nil, 0, fmt.Errorf("write the %s document: %w", d.Name, ctx.Err())
-		case <-time.After(rand.N(pause)):
+		pause = backoff.Double(pause, 2*time.Millisecond, 200*time.Millisecond)
+		if err := backoff.Sleep(ctx, rand.N(pause)); err != nil {
+			return nil, 0, fmt.Errorf("write the %s document: %w", d.Name, err)
 		}
 	}
 }

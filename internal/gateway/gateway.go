@@ -75,7 +75,7 @@ type Options struct {
 // Gateway is one process's Sluice.
 type Gateway struct {
 	Options
-	Settings *controls.Shared
+	Controls *controls.Shared
 	Pool     *pool.Pool
 	Tenants  *tenant.Registry
 	Affinity *affinity.Cache
@@ -101,7 +101,7 @@ func New(o Options) *Gateway {
 	gates := cache.New(cache.Options{Store: o.Stores.Gates, Settings: storeSettings, Now: o.Now})
 	g := &Gateway{
 		Options:  o,
-		Settings: controls.New(o.Stores.Documents),
+		Controls: controls.New(o.Stores.Documents),
 		Pool:     pool.New(gates, o.Log),
 		Tenants:  tenant.New(o.Stores.Tenants, o.Config, o.Now),
 		Affinity: affinity.New(o.Config, o.Stores.Affinity, o.Now, o.Log),
@@ -111,7 +111,7 @@ func New(o Options) *Gateway {
 		upstream: upstream.New(o.Log, o.Network),
 	}
 	g.Relay = relay.New(relay.Options{
-		Config: o.Config, Settings: g.Settings, Pool: g.Pool, Tenants: g.Tenants, Affinity: g.Affinity,
+		Config: o.Config, Controls: g.Controls, Pool: g.Pool, Tenants: g.Tenants, Affinity: g.Affinity,
 		Upstream: g.upstream, Log: o.Log, Remote: gates.Shared(),
 		Refresh: g.refresh, Finished: g.finished,
 	})
@@ -122,7 +122,7 @@ func New(o Options) *Gateway {
 // and the rest of o is filled in.
 func (g *Gateway) Handler(o server.Options) http.Handler {
 	o.Config, o.Relay, o.Tenants = g.Config, g.Relay, g.Tenants
-	o.Pool, o.Paused = g.Status, func() bool { return g.Settings.Current().Paused }
+	o.Pool, o.Paused = g.Status, func() bool { return g.Controls.Current().Paused }
 	o.CatchUp = g.catchUp
 	routes := server.New(o)
 	if !g.FromSecret {
@@ -155,14 +155,14 @@ func (g *Gateway) Ticker() *tick.Ticker {
 func (g *Gateway) Status(ctx context.Context, maxAge time.Duration) pool.Status {
 	var unread error
 	if maxAge == 0 {
-		_, unread = g.Settings.Load(ctx)
-	} else if g.Settings.Due() {
-		unread = g.Settings.Refresh(ctx)
+		_, unread = g.Controls.Load(ctx)
+	} else if g.Controls.Due() {
+		unread = g.Controls.Refresh(ctx)
 	}
 	if unread != nil {
 		ctx = storepolicy.Deferrable(ctx) // one wait is enough
 	}
-	status := g.Pool.Status(ctx, g.Config.Current(), g.Settings.Current().DisabledKeys, maxAge)
+	status := g.Pool.Status(ctx, g.Config.Current(), g.Controls.Current().DisabledKeys, maxAge)
 	if policy := g.Stores.Policy; policy != nil {
 		status.StoreErr = cmp.Or(policy.Trouble(), status.StoreErr, unread)
 	}

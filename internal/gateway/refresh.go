@@ -27,7 +27,7 @@ func (g *Gateway) refresh(ctx context.Context, badKey bool) {
 		g.alarmed.CompareAndSwap(alarmed, now.UnixNano())
 	}
 	maxAge := secretMaxAge
-	for _, due := range []time.Time{time.Unix(0, g.alarmed.Load()), g.Settings.Current().ReloadedAt} {
+	for _, due := range []time.Time{time.Unix(0, g.alarmed.Load()), g.Controls.Current().ReloadedAt} {
 		if since := time.Since(due); since >= 0 { // else this clock is behind the admin's: next time
 			maxAge = min(maxAge, since)
 		}
@@ -37,8 +37,8 @@ func (g *Gateway) refresh(ctx context.Context, badKey bool) {
 
 // catchUp finds out whether an operator has asked for a reload, and applies it.
 func (g *Gateway) catchUp(ctx context.Context) {
-	if g.FromSecret && g.Settings.Due() {
-		_ = g.Settings.Refresh(storepolicy.Deferrable(ctx)) // the caller is refused, as it was about to be
+	if g.FromSecret && g.Controls.Due() {
+		_ = g.Controls.Refresh(storepolicy.Deferrable(ctx)) // the caller is refused, as it was about to be
 		g.refresh(ctx, false)
 	}
 }

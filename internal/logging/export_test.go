@@ -1,3 +1,3 @@
 package logging
 
-func (l *Logger) AsTerminal() { l.terminal = true }
+func (l *Logger) SetTerminal(is bool) { l.terminal = is }

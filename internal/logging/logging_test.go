@@ -31,7 +31,7 @@ func inEachFormat(t *testing.T, f func(t *testing.T, log *logging.Logger, out *b
 		t.Run(settings, func(t *testing.T) {
 			var out bytes.Buffer
 			log := logging.New(&out)
-			log.AsTerminal()
+			log.SetTerminal(true)
 			log.Apply(configured(t, "logging: {"+settings+"}").Log())
 			f(t, log, &out)
 		})
@@ -75,7 +75,8 @@ func TestColourNeedsBothPrettyAndATerminal(t *testing.T) {
 	for _, c := range []struct{ pretty, terminal bool }{{true, true}, {true, false}, {false, true}} {
 		var out bytes.Buffer
 		log, cfg := logging.New(&out), config.Default()
-		log.terminal, cfg.Logging.Pretty = c.terminal, c.pretty
+		log.SetTerminal(c.terminal)
+		cfg.Logging.Pretty = c.pretty
 		log.Apply(cfg.Log())
 		log.Error("failed")
 		if strings.Contains(out.String(), "\x1b") != (c.pretty && c.terminal) {

@@ -13,7 +13,7 @@ import (
 )
 
 func TestBurstOf429sIsOneDecrease(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 4, config.Key{MaxConcurrent: 5})
 		var burst []*pool.Ticket
 		for range 20 {
@@ -44,7 +44,7 @@ func TestDisabledAdaptiveConcurrencyLearnsNothing(t *testing.T) {
 }
 
 func TestRequestRateFollows429s(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{}).AdaptiveRate = true
 		window := func(limitedEvery int, want float64) {
 			t.Helper()
@@ -57,7 +57,7 @@ func TestRequestRateFollows429s(t *testing.T) {
 			}
 			time.Sleep(30 * time.Second)
 			for range 2 {
-				if _, err := r.process().Tend(t.Context(), r.cfg); err != nil {
+				if _, err := r.process().Reconcile(t.Context(), r.cfg); err != nil {
 					t.Fatal(err)
 				}
 			}
@@ -134,7 +134,7 @@ func (h *hiddenLimit) measure(t *testing.T, limit int) {
 // The clock is simulated, so these figures do not depend on the machine.
 func TestEnforcedLimitFindsAHiddenOneAndFollowsIt(t *testing.T) {
 	for _, limit := range []int{4, 8} {
-		inBothHomes(t, func(t *testing.T, r *rig) {
+		onBothStores(t, func(t *testing.T, r *rig) {
 			r.cfg.Concurrency.Enforce = true
 			r.provide("p", 4, config.Key{})
 			provider := &hiddenLimit{}
@@ -155,7 +155,7 @@ func TestEnforcedLimitFindsAHiddenOneAndFollowsIt(t *testing.T) {
 			ticker := r.process()
 			wg.Go(func() {
 				for ; ctx.Err() == nil; time.Sleep(2 * time.Second) {
-					_, _ = ticker.Tend(ctx, r.cfg)
+					_, _ = ticker.Reconcile(ctx, r.cfg)
 				}
 			})
 			for _, now := range []int{limit, 2 * limit, limit} {

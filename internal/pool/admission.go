@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"sluice/internal/pool/gate"
+	"sluice/internal/pool/queue"
 )
 
 // claimLimit is how many claims in a row may lose a race before the request joins the queue.
@@ -29,7 +30,7 @@ type admission struct {
 }
 
 func (p *Pool) admission(w Want) *admission {
-	a := &admission{Pool: p, Want: w, layout: p.layout(w.Config), began: p.gates.Now(), tag: callerTag(w.Caller)}
+	a := &admission{Pool: p, Want: w, layout: p.layout(w.Config), began: p.gates.Now(), tag: queue.CallerTag(w.Caller)}
 	a.total = a.layout.total
 	a.total.reserving = w.Guest && len(a.layout.keys) > 0
 	return a
@@ -82,19 +83,19 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 	}
 
 	wasAiling := t.key != nil && a.ailing(t.key, now)
-	hold, err := a.gates.Take(ctx, t.claims(a.total, now), a.watched(t, now))
-	if hold == nil {
+	grant, err := a.gates.Take(ctx, t.claims(a.total, now), a.watched(t, now))
+	if grant == nil {
 		return nil, err
 	}
-	t.hold, now = hold, a.gates.Now()
+	t.grant, now = grant, a.gates.Now()
 	// After a freeze or a long wait for the store, the lease may not last until it is renewed.
 	lapsed := t.lease.Expires.Sub(now) < a.Config.Store.LeaseTTL/3
 	if lapsed || t.key != nil && (a.outdated(ctx, t, now) || !wasAiling && a.ailing(t.key, now)) {
-		hold.Cancel(ctx)
+		grant.Cancel(ctx)
 		return nil, nil
 	}
 	t.admit(now)
-	hold.DropStates()
+	grant.DropStates()
 	t.Waited = a.waited()
 	return t, nil
 }
@@ -102,7 +103,7 @@ func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 // outdated reports whether what came back with a claim would have ruled its key out.
 // The gates check their own limits, and this is the rest.
 func (a *admission) outdated(ctx context.Context, t *Ticket, now gate.Time) bool {
-	control := &t.hold.State(t.key.slots.first()).Control
+	control := &t.grant.State(t.key.slots.first()).Control
 	if control.OnTrial() && !a.mayProbe() || control.ByModel.On(t.model.name).Until > now {
 		return true
 	}
@@ -124,5 +125,5 @@ func (a *admission) cutInLine(t Target, now gate.Time) bool {
 		return false
 	}
 	ahead := a.ahead(t, now)
-	return ahead.n > 0 && ahead.n > a.offer(t, ahead, a.eligible(now), now).room
+	return ahead.N > 0 && ahead.N > a.capacity(t, ahead, a.eligible(now), now).room
 }

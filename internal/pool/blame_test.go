@@ -38,7 +38,7 @@ func (r *rig) breakers(want ...string) {
 }
 
 func TestBreakerOpensThenAdmitsOneProbe(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
 		for range 5 {
 			r.breakers("CLOSED")
@@ -78,8 +78,8 @@ func TestOnlyTheKeysOwnFaultsOpenItsBreaker(t *testing.T) {
 	}
 }
 
-func TestStrayOrOldFailuresDoNotOpenTheBreaker(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+func TestChanceOrOldFailuresDoNotOpenTheBreaker(t *testing.T) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
 		for range 10 {
 			r.attempt(failure(outcome.Network), impatient)
@@ -93,7 +93,7 @@ func TestStrayOrOldFailuresDoNotOpenTheBreaker(t *testing.T) {
 }
 
 func TestAServerErrorCountsOnlyOnceTheRequestSucceedsOnAnotherKey(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{})
 		broken := failure(outcome.Provider)
 		for range 10 {
@@ -114,7 +114,7 @@ func TestAServerErrorCountsOnlyOnceTheRequestSucceedsOnAnotherKey(t *testing.T) 
 }
 
 func TestWithoutRetriesAKeyIsBlamedForFailingAlone(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
 		r.provide("q", 1, config.Key{})
 		for range 20 {
@@ -125,7 +125,7 @@ func TestWithoutRetriesAKeyIsBlamedForFailingAlone(t *testing.T) {
 }
 
 func TestASilentKeyIsLeftAtOnceAndForLongerThanItKeptACallerWaiting(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{})
 		silent := failure(outcome.Silent)
 		silent.Took = 3 * time.Minute
@@ -138,7 +138,7 @@ func TestASilentKeyIsLeftAtOnceAndForLongerThanItKeptACallerWaiting(t *testing.T
 }
 
 func TestAConversationLeavesAKeyThatKeepsBreakingOff(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{})
 		var keys []string
 		for range 3 {
@@ -160,7 +160,7 @@ func (r *rig) openAll(keys int) {
 }
 
 func TestARetryIsNeverAProbe(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.openAll(2)
 		time.Sleep(time.Minute)
 		r.request("p-0", failure(outcome.Provider))
@@ -170,7 +170,7 @@ func TestARetryIsNeverAProbe(t *testing.T) {
 }
 
 func TestAProbeThatFailsEverywhereKeepsItsKeyOutOnlyBriefly(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.cfg.Pool.Breaker.Threshold = 1
 		r.provide("p", 2, config.Key{})
 		r.attempt(failure(outcome.Network), on("p-0"))
@@ -186,7 +186,7 @@ func TestAProbeThatFailsEverywhereKeepsItsKeyOutOnlyBriefly(t *testing.T) {
 }
 
 func TestARequestThatJudgesNoKeyProbesNone(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.openAll(1)
 		for _, phase := range []string{"OPEN", "HALF_OPEN"} {
 			r.refused(pool.NoUsableKey, func(w *pool.Want) { w.Unjudged = true })
@@ -197,7 +197,7 @@ func TestARequestThatJudgesNoKeyProbesNone(t *testing.T) {
 }
 
 func TestAKeyThatTheRequestCouldNotUseIsNoEvidence(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{})
 		last := failure(outcome.Timeout)
 		last.Last = true
@@ -209,7 +209,7 @@ func TestAKeyThatTheRequestCouldNotUseIsNoEvidence(t *testing.T) {
 }
 
 func TestAKeyWithAModelOfItsOwnIsBlamedToo(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.cfg.Pool.Breaker.Threshold = 1
 		r.provide("p", 2, config.Key{})
 		r.attempt(fine, func(w *pool.Want) {
@@ -221,7 +221,7 @@ func TestAKeyWithAModelOfItsOwnIsBlamedToo(t *testing.T) {
 }
 
 func TestAPoolWhoseKeysAreAllOpenProbesEachOnceASecond(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.openAll(2)
 		r.takes(5*time.Second, func() {
 			for range 10 {
@@ -245,7 +245,7 @@ func TestAPoolWhoseKeysAreAllOpenProbesEachOnceASecond(t *testing.T) {
 
 func TestALimitOnOneModelLeavesTheKeysOthers(t *testing.T) {
 	for _, kind := range []outcome.Kind{outcome.RateLimited, outcome.Exhausted} {
-		inBothHomes(t, func(t *testing.T, r *rig) {
+		onBothStores(t, func(t *testing.T, r *rig) {
 			r.provide("p", 1, config.Key{})
 			limited := toldToWait(kind, 50*time.Second)
 			limited.Scope = outcome.ScopeModel
@@ -266,7 +266,7 @@ func TestALimitOnOneModelLeavesTheKeysOthers(t *testing.T) {
 }
 
 func TestAModelThatWasServedCanParkAKeyHoweverManyCameBefore(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
 		for i := range 20 {
 			r.attempt(fine, func(w *pool.Want) { w.Targets[0].Model = fmt.Sprint("earlier-", i) })

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sluice/internal/pool/gate"
+	"sluice/internal/pool/queue"
 )
 
 // worthWaiting is how long a retry waits for a key that it has not tried,
@@ -37,7 +38,7 @@ type blocked struct {
 // choose decides from this process's view, with no store call.
 func (a *admission) choose(now gate.Time) (choice, *blocked) {
 	if a.total.free(a.gates, now) == 0 {
-		return choice{}, &blocked{saturated: true, recheck: never, lane: anyLane + anyLane}
+		return choice{}, &blocked{saturated: true, recheck: never, lane: queue.AnyLane + queue.AnyLane}
 	}
 	eligible := a.eligible(now)
 	if len(a.Tried) > 0 && !a.lastResort {
@@ -64,17 +65,17 @@ func (a *admission) chooseAmong(eligible keyFilter, now gate.Time) (choice, *blo
 			return choice{target: i}, nil
 		}
 		ahead := a.ahead(t, now)
-		o := a.offer(t, ahead, eligible, now)
-		if o.room > ahead.n || o.room > 0 && a.waiter.passedOver(now) {
+		o := a.capacity(t, ahead, eligible, now)
+		if o.room > ahead.N || o.room > 0 && a.waiter.passedOver(now) {
 			return choice{i, o.ready}, nil
 		}
-		b.add(a, t, o, ahead.n, now)
+		b.add(a, t, o, ahead.N, now)
 		worthStaying = worthStaying || now < a.failoverAt() && o.soonestHealthy < a.failoverAt()
 	}
 	return choice{}, &b
 }
 
-func (b *blocked) add(a *admission, t Target, o offer, ahead int, now gate.Time) {
+func (b *blocked) add(a *admission, t Target, o capacity, ahead int, now gate.Time) {
 	if max(o.soonest, now) < max(b.soonest, now) || b.lane == "" {
 		b.lane, b.ahead = a.lane(t, o.modelBound), ahead
 	}

@@ -48,7 +48,7 @@ func (tr *traffic) expect(served, refused string) {
 }
 
 func TestCallersTakeTurnsAndEachKeepsItsOrder(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		tr := &traffic{rig: r}
 		tr.send(time.Second, "a0 a1 a2 a3 a4 b1 b2 b3 c1")
@@ -57,7 +57,7 @@ func TestCallersTakeTurnsAndEachKeepsItsOrder(t *testing.T) {
 }
 
 func TestACallerWithLittleRunningGoesAheadOfOneWithMuch(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 3})
 		tr := &traffic{rig: r}
 		tr.send(20*time.Second, "a0 a1")
@@ -67,7 +67,7 @@ func TestACallerWithLittleRunningGoesAheadOfOneWithMuch(t *testing.T) {
 }
 
 func TestWaitersThatAreBoundToOneKeyKeepNobodyOffAnother(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{MaxConcurrent: 1})
 		bound := func(w *pool.Want) { w.Bound = &pool.Binding{KeyID: "p-0"} }
 		first := r.acquire(bound)
@@ -83,7 +83,7 @@ func TestWaitersThatAreBoundToOneKeyKeepNobodyOffAnother(t *testing.T) {
 }
 
 func TestAWaiterThatOnlyARefundCanServeHoldsUpNobody(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{TPM: 100_000})
 		r.acquire(func(w *pool.Want) { w.Tokens = 80_000 })
 		var wg sync.WaitGroup
@@ -95,7 +95,7 @@ func TestAWaiterThatOnlyARefundCanServeHoldsUpNobody(t *testing.T) {
 }
 
 func TestACallerFillsTheQueueOnlyUntilAnotherNeedsIt(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.cfg.Pool.QueueSize = 4
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		tr := &traffic{rig: r}

@@ -11,7 +11,7 @@ import (
 )
 
 func TestLiveStreamKeepsItsSlotAndAKilledOneGivesItBack(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		stream := r.acquire()
 		for range 10 {
@@ -152,7 +152,7 @@ func TestTickSweepsAndReportsDrift(t *testing.T) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 3})
 		tend := func(p *pool.Pool, swept int, reasons ...string) {
 			t.Helper()
-			got, err := p.Tend(t.Context(), r.cfg)
+			got, err := p.Reconcile(t.Context(), r.cfg)
 			if err != nil || got.Swept != swept || len(got.Drift) != len(reasons) {
 				t.Fatalf("tended %+v, %v", got, err)
 			}

@@ -13,7 +13,7 @@ import (
 )
 
 func TestCooldownDoublesUntilASuccess(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
 		for _, wait := range []int{0, 1, 2, 4, 8, 8} {
 			r.takes(time.Duration(wait)*time.Second, func() { r.attempt(ended(outcome.RateLimited)) })
@@ -25,7 +25,7 @@ func TestCooldownDoublesUntilASuccess(t *testing.T) {
 }
 
 func TestKeysLimitedTogetherCoolTheirAccount(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.cfg.Pool.CooldownMax = 400 * time.Millisecond
 		r.provide("p", 6, config.Key{})
 		for range 3 {
@@ -39,7 +39,7 @@ func TestKeysLimitedTogetherCoolTheirAccount(t *testing.T) {
 }
 
 func TestParkedKeyIsProbedLongBeforeItsStatedReset(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		const reset = 18 * 24 * time.Hour
 		r.provide("p", 1, config.Key{})
 		r.attempt(toldToWait(outcome.Exhausted, reset))
@@ -100,7 +100,7 @@ func firstIsSlow(key string) pool.Result {
 }
 
 func TestSlowKeyIsFlaggedAndGetsLess(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{})
 		if got := r.share(firstIsSlow); got < 0.18 || got > 0.35 {
 			t.Errorf("the slow key got %.2f", got)
@@ -122,7 +122,7 @@ func TestHealthWeightsDecideWhatMatters(t *testing.T) {
 }
 
 func TestRoundRobinTakesTurns(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.cfg.Pool.Weighted = false
 		r.provide("p", 4, config.Key{})
 		if got := r.share(firstIsSlow); got != 0.25 {
@@ -132,7 +132,7 @@ func TestRoundRobinTakesTurns(t *testing.T) {
 }
 
 func TestKeyThatIsRunningDryIsUsedLast(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{})
 		dry := pool.Result{Outcome: fine.Outcome, Verdict: fine.Verdict, Headroom: 0.02, Refill: time.Now().Add(time.Minute)}
 		got := r.share(func(key string) pool.Result { return map[string]pool.Result{"p-0": dry, "p-1": fine}[key] })
@@ -143,7 +143,7 @@ func TestKeyThatIsRunningDryIsUsedLast(t *testing.T) {
 }
 
 func TestRetryWaitsForAKeyThatHasNotFailedIt(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 2, config.Key{MaxConcurrent: 1})
 		busy := r.acquire(on("p-1"))
 		after := func(kind outcome.Kind) func(*pool.Want) {
@@ -176,7 +176,7 @@ func TestKeysThatAllFailedARequestTakeTurns(t *testing.T) {
 }
 
 func TestKeyKeepsItsStateWhenTheConfigurationIsReordered(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 3, config.Key{})
 		r.attempt(ended(outcome.Unfunded), on("p-0"))
 		reloaded := *r.cfg
@@ -190,7 +190,7 @@ func TestKeyKeepsItsStateWhenTheConfigurationIsReordered(t *testing.T) {
 }
 
 func TestAModelThatTheAccountNeverServedCannotParkItsKeys(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
 		r.attempt(fine)
 		r.attempt(ended(outcome.Unfunded), func(w *pool.Want) { w.Targets[0].Model = "outside-the-plan" })
@@ -211,7 +211,7 @@ func TestAServerErrorCannotRestAKeyForADay(t *testing.T) {
 }
 
 func TestAProbeEndsTheTrialWithItsFirstContent(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{})
 		r.attempt(ended(outcome.Unfunded))
 		time.Sleep(time.Minute)

@@ -40,13 +40,13 @@ func (t *Ticket) judge(ctx context.Context, r Result, now gate.Time) {
 
 // clear records that the key has answered.
 func (t *Ticket) clear(ctx context.Context, now gate.Time) {
-	t.relent(ctx, now)
+	t.resetBackoff(ctx, now)
 	if c := &t.pool.gates.View(t.key.slots.first()).Control; !c.OnTrial() && len(c.Breaker.Failures) == 0 {
 		return
 	}
 	before, after := t.pool.changeKey(ctx, t.key, func(c gate.Control) gate.Control {
 		c.Breaker = c.Breaker.Succeed(t.layout.breakerPolicy(), t.probe, now)
-		c.Cooldown = c.Cooldown.Relent(t.probe, t.began)
+		c.Cooldown = c.Cooldown.ResetBackoff(t.probe, t.began)
 		return c
 	})
 	if before.OnTrial() && !after.OnTrial() {
@@ -54,17 +54,17 @@ func (t *Ticket) clear(ctx context.Context, now gate.Time) {
 	}
 }
 
-// relent has the next cooldown of the key, or of the model, start from the shortest again.
-func (t *Ticket) relent(ctx context.Context, now gate.Time) {
+// resetBackoff has the next cooldown of the key, or of the model, start from the shortest again.
+func (t *Ticket) resetBackoff(ctx context.Context, now gate.Time) {
 	for _, id := range [...]gate.ID{t.key.slots.first(), t.model.gate} {
 		if c := &t.pool.gates.View(id).Control; c.Cooldown.Strikes == 0 && c.ByModel.On(t.model.name).Strikes == 0 {
 			continue
 		}
 		_ = t.pool.gates.Change(ctx, id, func(s *gate.State) gate.Control {
 			c := s.Control
-			c.Cooldown = c.Cooldown.Relent(false, t.began)
+			c.Cooldown = c.Cooldown.ResetBackoff(false, t.began)
 			// A model is not put on trial, so any answer counts as its probe.
-			c.ByModel = c.ByModel.With(t.model.name, c.ByModel.On(t.model.name).Relent(true, t.began), now)
+			c.ByModel = c.ByModel.With(t.model.name, c.ByModel.On(t.model.name).ResetBackoff(true, t.began), now)
 			return c
 		})
 	}
@@ -126,8 +126,8 @@ func (t *Ticket) slowModel(c gate.Control, r Result, now gate.Time) gate.Control
 	cfg := t.layout.cfg
 	strike := gate.Strike{Cause: string(r.Kind), Began: t.began}
 	if r.Kind == outcome.RateLimited {
-		var crowded bool
-		if c.Crowd, crowded = c.Crowd.Join(t.key.ID, now); crowded {
+		var several bool
+		if c.LimitedKeys, several = c.LimitedKeys.Join(t.key.ID, now); several {
 			pause := gate.Backoff{First: 500 * time.Millisecond, Most: cfg.Pool.CooldownMax, Forget: 15 * time.Second}
 			c.Cooldown = c.Cooldown.Cool(pause, strike, now)
 		}

@@ -2,15 +2,14 @@ package pool
 
 import (
 	"cmp"
-	"fmt"
-	"hash/fnv"
 	"math/rand/v2"
-	"strconv"
-	"strings"
+	"slices"
 	"sync/atomic"
 
 	"sluice/internal/config"
 	"sluice/internal/pool/gate"
+	"sluice/internal/pool/queue"
+	"sluice/internal/route/splitmix"
 )
 
 const (
@@ -28,7 +27,7 @@ const (
 type layout struct {
 	cfg       *config.Config
 	perShard  int
-	providers map[string]*provider
+	providers map[string]*providerKeys
 	keys      []*key
 	byID      map[string]*key
 	accounts  []*account
@@ -36,7 +35,7 @@ type layout struct {
 	queue     slots
 }
 
-type provider struct {
+type providerKeys struct {
 	keys []*key
 	lane string
 	turn atomic.Uint64 // for round-robin
@@ -62,19 +61,19 @@ type account struct {
 }
 
 func newLayout(cfg *config.Config, shared bool) *layout {
-	l := &layout{cfg: cfg, perShard: memoryShard, providers: map[string]*provider{}, byID: map[string]*key{}}
+	l := &layout{cfg: cfg, perShard: memoryShard, providers: map[string]*providerKeys{}, byID: map[string]*key{}}
 	if shared {
 		l.perShard = tableShard
 	}
 	accounts := map[string]*account{}
 	for i := range cfg.Providers {
 		p := &cfg.Providers[i]
-		pooled := &provider{lane: laneOf(p.Name)}
+		pooled := &providerKeys{lane: queue.LaneOf(p.Name)}
 		if shared {
 			pooled.turn.Store(rand.Uint64N(1 << 32)) // or every new sandbox would start on the same key
 		}
 		for j := range p.Keys {
-			k := &key{Key: &p.Keys[j], provider: p.Name, hash: hash(p.Keys[j].ID)}
+			k := &key{Key: &p.Keys[j], provider: p.Name, hash: splitmix.Hash(p.Keys[j].ID)}
 			k.slots = newSlots(keyGate(k.ID), k.MaxConcurrent, l.perShard)
 			if k.account = accounts[k.Account]; k.account == nil {
 				k.account = &account{name: k.Account, gate: gate.ID("account/" + k.Account), stated: p.ModelLimits, binding: p.OwnLimits}
@@ -123,38 +122,6 @@ func (k *key) claim(tokens int64, free bool) gate.Claim {
 	return gate.Claim{Gate: k.slots.first(), Requests: gate.PerMinute(1, k.RPM), Tokens: gate.PerMinute(tokens, k.TPM)}
 }
 
-// model is one model on one account: the unit of adaptive concurrency.
-type model struct {
-	account *account
-	name    string
-	gate    gate.ID   // has the window's size, and the model's cooldowns
-	shards  []gate.ID // have the window's leases; none if nothing limits the model
-	tag     string    // marks its leases in the total
-	ceiling int
-}
-
-// tagMark begins a tag. No lease id has it otherwise.
-const tagMark = '~'
-
-// model returns the gate for a name that a caller chose, so it trusts nothing about it.
-func (l *layout) model(a *account, name string) model {
-	const longest = 48
-	name = strings.ToLower(name)
-	if len(name) > longest {
-		name = fmt.Sprintf("%s~%08x", strings.ToValidUTF8(name[:longest-9], ""), hash(name)>>32)
-	}
-	path, stated := "/"+a.name+"/"+name, a.stated[name]
-	m := model{account: a, name: name, gate: gate.ID("model" + path), ceiling: l.ceiling(a, stated)}
-	m.tag = string(tagMark) + strconv.FormatUint(hash(path)%(36*36*36*36*36), 36)
-	if l.enforcing() || a.binding && stated > 0 {
-		m.shards = make([]gate.ID, shardCount(m.ceiling, l.perShard))
-		for i := range m.shards {
-			m.shards[i] = shardID("window", i) + gate.ID(path) // the number goes first, as a name may end in one
-		}
-	}
-	return m
-}
-
 func (l *layout) enforcing() bool { return l.cfg.Concurrency.Enabled && l.cfg.Concurrency.Enforce }
 
 func (l *layout) breakerPolicy() gate.BreakerPolicy { return gate.BreakerPolicy(l.cfg.Pool.Breaker) }
@@ -166,16 +133,14 @@ func (l *layout) limitPolicy(m model) gate.LimitPolicy {
 	return gate.LimitPolicy{Ceiling: m.ceiling, Interval: c.TickInterval, Factor: c.DecreaseFactor, RecoveryDelay: c.RecoveryDelay}
 }
 
-// hash is the same in every process.
-func hash(s string) uint64 {
-	h := fnv.New64a()
-	_, _ = h.Write([]byte(s))
-	return mix(h.Sum64())
-}
-
-// mix is the finalizer of SplitMix64.
-func mix(x uint64) uint64 {
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
+// fixedGates lists the gates that follow from the configuration alone.
+func (l *layout) fixedGates() []gate.ID {
+	ids := slices.Concat(l.total.shards, l.queue.shards)
+	for _, k := range l.keys {
+		ids = append(ids, k.slots.shards...)
+	}
+	for _, a := range l.accounts {
+		ids = append(ids, a.gate)
+	}
+	return ids
 }

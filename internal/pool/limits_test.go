@@ -14,7 +14,7 @@ import (
 
 func TestKeysAdmitExactlyTheirSlots(t *testing.T) {
 	for _, slots := range []int{3, 140} { // the second is split over several gates
-		inBothHomes(t, func(t *testing.T, r *rig) {
+		onBothStores(t, func(t *testing.T, r *rig) {
 			r.cfg.Pool.MaxConcurrent = 0
 			r.provide("p", 2, config.Key{MaxConcurrent: slots})
 			var last *pool.Ticket
@@ -36,7 +36,7 @@ func TestKeysAdmitExactlyTheirSlots(t *testing.T) {
 }
 
 func TestTotalConcurrencyRefusesAtOnce(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.cfg.Pool.MaxConcurrent = 70
 		r.provide("p", 1, config.Key{})
 		for range 69 {
@@ -49,7 +49,7 @@ func TestTotalConcurrencyRefusesAtOnce(t *testing.T) {
 
 func TestTheTotalHoldsThroughAReloadThatAddsAnAccount(t *testing.T) {
 	for _, total := range []int{10, 200} {
-		inBothHomes(t, func(t *testing.T, r *rig) {
+		onBothStores(t, func(t *testing.T, r *rig) {
 			r.cfg.Pool.MaxConcurrent = total
 			r.provide("old", 1, config.Key{})
 			if n := r.fill(); n != total {
@@ -66,7 +66,7 @@ func TestTheTotalHoldsThroughAReloadThatAddsAnAccount(t *testing.T) {
 }
 
 func TestRequestsBeyondTheBurstAreSpacedOut(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{RPM: 6})
 		for range 6 {
 			r.attempt(fine, impatient)
@@ -79,7 +79,7 @@ func TestRequestsBeyondTheBurstAreSpacedOut(t *testing.T) {
 }
 
 func TestTokenEstimatesAreSettledWithRealUsage(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{TPM: 1000})
 		large := func(w *pool.Want) { w.Tokens, w.Patience = 800, 0 }
 		ticket := r.acquire(large)
@@ -93,7 +93,7 @@ func TestTokenEstimatesAreSettledWithRealUsage(t *testing.T) {
 }
 
 func TestARequestWaitsForTokensThatAreOnlyReserved(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{TPM: 1000})
 		huge := r.acquire(func(w *pool.Want) { w.Tokens = 1_000_000 })
 		whole := func(w *pool.Want) { w.Tokens = 900 }
@@ -107,7 +107,7 @@ func TestARequestWaitsForTokensThatAreOnlyReserved(t *testing.T) {
 
 func TestGuestsLeaveAQuarterOfTheTotalToThePoolsCallers(t *testing.T) {
 	for total, want := range map[int]int{1: 1, 2: 1, 4: 3, 200: 150} {
-		inBothHomes(t, func(t *testing.T, r *rig) {
+		onBothStores(t, func(t *testing.T, r *rig) {
 			r.cfg.Pool.MaxConcurrent = total
 			r.provide("p", 1, config.Key{})
 			guests := r.fill(func(w *pool.Want) { w.Guest, w.Targets[0].Own = true, true })
@@ -119,7 +119,7 @@ func TestGuestsLeaveAQuarterOfTheTotalToThePoolsCallers(t *testing.T) {
 }
 
 func TestQueueIsBoundedAndTimesOut(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.cfg.Pool.QueueSize, r.cfg.Pool.QueueTimeout = 30, 10*time.Second
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		r.acquire()
@@ -140,7 +140,7 @@ func TestQueueIsBoundedAndTimesOut(t *testing.T) {
 }
 
 func TestWaitersAreServedInOrderDespiteEagerNewcomers(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{MaxConcurrent: 1})
 		var mu sync.Mutex
 		var order []int
@@ -176,7 +176,7 @@ func TestWaitersAreServedInOrderDespiteEagerNewcomers(t *testing.T) {
 }
 
 func TestWaitersForOneModelDoNotHoldUpAnother(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.cfg.Concurrency.Enforce = true
 		r.provide("p", 1, config.Key{MaxConcurrent: 2}).ModelLimits = map[string]int{"m": 1}
 		first := r.acquire()
@@ -194,7 +194,7 @@ func TestWaitersForOneModelDoNotHoldUpAnother(t *testing.T) {
 func TestAnOperatorsModelLimitHoldsInEveryMode(t *testing.T) {
 	for _, mode := range []config.AdaptiveConcurrency{{}, {Enabled: true}, {Enabled: true, Enforce: true}} {
 		for own, want := range map[bool]int{true: 35, false: 50} {
-			inBothHomes(t, func(t *testing.T, r *rig) {
+			onBothStores(t, func(t *testing.T, r *rig) {
 				r.cfg.Concurrency.Enabled, r.cfg.Concurrency.Enforce = mode.Enabled, mode.Enforce
 				p := r.provide("p", 2, config.Key{MaxConcurrent: 25})
 				p.ModelLimits, p.OwnLimits = map[string]int{"m": 35}, own
@@ -208,7 +208,7 @@ func TestAnOperatorsModelLimitHoldsInEveryMode(t *testing.T) {
 
 func TestEveryProcessSeesAModelsLoad(t *testing.T) {
 	for _, total := range []int{0, 200} {
-		inBothHomes(t, func(t *testing.T, r *rig) {
+		onBothStores(t, func(t *testing.T, r *rig) {
 			r.cfg.Pool.MaxConcurrent = total
 			r.provide("p", 2, config.Key{}).ModelLimits = map[string]int{"m": 10, "other": 10}
 			for range 7 {
@@ -224,7 +224,7 @@ func TestEveryProcessSeesAModelsLoad(t *testing.T) {
 }
 
 func TestExhaustedPoolAnswersAtOnceWithTheSoonestKey(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.cfg.Pool.QueueTimeout = 10 * time.Second
 		r.provide("p", 2, config.Key{})
 		r.attempt(toldToWait(outcome.RateLimited, 50*time.Second))
@@ -238,7 +238,7 @@ func TestExhaustedPoolAnswersAtOnceWithTheSoonestKey(t *testing.T) {
 }
 
 func TestFailoverWaitsForABusyProviderButNotForADeadOne(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.cfg.Pool.Breaker.Threshold = 1
 		r.provide("primary", 1, config.Key{MaxConcurrent: 1})
 		r.provide("backup", 1, config.Key{})
@@ -255,7 +255,7 @@ func TestFailoverWaitsForABusyProviderButNotForADeadOne(t *testing.T) {
 }
 
 func TestSmallRequestsCannotStarveALargeOneOfTokens(t *testing.T) {
-	inBothHomes(t, func(_ *testing.T, r *rig) {
+	onBothStores(t, func(_ *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{TPM: 60_000})
 		sized := func(tokens int64) func(*pool.Want) { return func(w *pool.Want) { w.Tokens = tokens } }
 		r.attempt(pool.Result{Outcome: fine.Outcome, Verdict: fine.Verdict, Tokens: 30_000}, sized(30_000))
@@ -270,7 +270,7 @@ func TestSmallRequestsCannotStarveALargeOneOfTokens(t *testing.T) {
 }
 
 func TestARequestThatCannotOutwaitALargerOneIsToldSoAtOnce(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 1, config.Key{TPM: 60_000})
 		r.attempt(pool.Result{Tokens: 60_000}, func(w *pool.Want) { w.Tokens = 60_000 })
 		var wg sync.WaitGroup
@@ -329,7 +329,7 @@ func TestCallersOwnCredentialsAreBoundByTheTotalAlone(t *testing.T) {
 }
 
 func TestBoundRequestsWaitForTheirKeyAndFreeOnesForNoRate(t *testing.T) {
-	inBothHomes(t, func(t *testing.T, r *rig) {
+	onBothStores(t, func(t *testing.T, r *rig) {
 		r.provide("p", 3, config.Key{MaxConcurrent: 1, RPM: 1})
 		sticky := func(w *pool.Want) { w.Bound, w.Free = &pool.Binding{}, true }
 		first := r.acquire(sticky)

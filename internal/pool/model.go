@@ -1,12 +1,67 @@
 package pool
 
 import (
+	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"sluice/internal/config"
 	"sluice/internal/pool/gate"
+	"sluice/internal/route/splitmix"
 )
+
+// model is one model on one account: the unit of adaptive concurrency.
+type model struct {
+	account *account
+	name    string
+	gate    gate.ID   // has the window's size, and the model's cooldowns
+	shards  []gate.ID // have the window's leases; none if nothing limits the model
+	tag     string    // marks its leases in the total
+	ceiling int
+}
+
+// tagMark begins a tag. No lease id has it otherwise.
+const tagMark = '~'
+
+// model returns the gate for a name that a caller chose, so it trusts nothing about it.
+func (l *layout) model(a *account, name string) model {
+	const longest = 48
+	name = strings.ToLower(name)
+	if len(name) > longest {
+		name = fmt.Sprintf("%s~%08x", strings.ToValidUTF8(name[:longest-9], ""), splitmix.Hash(name)>>32)
+	}
+	path, stated := "/"+a.name+"/"+name, a.stated[name]
+	m := model{account: a, name: name, gate: gate.ID("model" + path), ceiling: l.ceiling(a, stated)}
+	m.tag = string(tagMark) + strconv.FormatUint(splitmix.Hash(path)%(36*36*36*36*36), 36)
+	if l.enforcing() || a.binding && stated > 0 {
+		m.shards = make([]gate.ID, shardCount(m.ceiling, l.perShard))
+		for i := range m.shards {
+			m.shards[i] = shardID("window", i) + gate.ID(path) // the number goes first, as a name may end in one
+		}
+	}
+	return m
+}
+
+// models returns those that an account has been asked for, as its gate lists them.
+func (p *Pool) models(l *layout, a *account) []model {
+	var models []model
+	for _, name := range p.gates.View(a.gate).Control.Models {
+		models = append(models, l.model(a, name))
+	}
+	return models
+}
+
+func (p *Pool) modelGates(l *layout) []gate.ID {
+	var ids []gate.ID
+	for _, a := range l.accounts {
+		for _, m := range p.models(l, a) {
+			ids = append(append(ids, m.gate), m.shards...)
+		}
+	}
+	return ids
+}
 
 // clockSkew is how far the clock of the process that cut a window may be behind.
 const clockSkew = 2 * time.Second

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"sluice/internal/pool/gate"
+	"sluice/internal/pool/health"
+	"sluice/internal/route/splitmix"
 )
 
 // nearlyDry is the share of a provider's rate limit under which a key is used
@@ -36,24 +38,29 @@ func (a *admission) pick(t Target, ready []*key, now gate.Time) *key {
 	pooled := a.layout.providers[t.Provider.Name]
 	switch {
 	case a.Spread != 0:
-		return slices.MaxFunc(ready, func(x, y *key) int { return cmp.Compare(mix(x.hash^a.Spread), mix(y.hash^a.Spread)) })
+		return slices.MaxFunc(ready, func(x, y *key) int { return cmp.Compare(splitmix.Mix(x.hash^a.Spread), splitmix.Mix(y.hash^a.Spread)) })
 	case !a.Config.Pool.Weighted:
 		return ready[(pooled.turn.Add(1)-1)%uint64(len(ready))]
 	}
 
-	// Squaring the score favours healthy keys strongly, and the floor lets a
-	// poor one show that it has recovered.
 	peers := a.peers(pooled)
 	var chosen *key
 	sum := 0.0
 	for _, k := range ready {
-		score := a.score(a.layout, k, peers, now)
-		weight := max(1, score*score/100)
+		weight := peers.Weight(&a.Config.Pool, view(k).Health, k.slots.busy(a.gates, now), now)
 		if sum += weight; rand.Float64()*sum < weight {
 			chosen = k
 		}
 	}
 	return chosen
+}
+
+func (p *Pool) peers(of *providerKeys) *health.Peers {
+	var all health.Peers
+	for _, k := range of.keys {
+		all.Add(p.gates.View(k.slots.first()).Health)
+	}
+	return &all
 }
 
 func (a *admission) ailing(k *key, now gate.Time) bool {

@@ -16,14 +16,15 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/pool/gate"
 	"sluice/internal/pool/gate/cache"
+	"sluice/internal/pool/queue"
 )
 
 // Pool is safe for concurrent use.
 type Pool struct {
-	gates   *cache.Gates
-	log     *slog.Logger
-	latest  atomic.Pointer[layout]
-	waiters waiters
+	gates    *cache.Gates
+	log      *slog.Logger
+	latest   atomic.Pointer[layout]
+	sleepers queue.Sleepers
 }
 
 // New returns a pool on the given gates.

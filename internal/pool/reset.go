@@ -33,6 +33,6 @@ func (p *Pool) reset(ctx context.Context, id gate.ID, decide func(*gate.State) g
 	if err := p.gates.Refresh(ctx, []gate.ID{id}); err != nil {
 		return err
 	}
-	defer p.waiters.wake()
+	defer p.sleepers.Wake()
 	return p.gates.Change(ctx, id, decide)
 }

@@ -142,7 +142,7 @@ type rig struct {
 	only  *pool.Pool
 }
 
-func inBothHomes(t *testing.T, test func(*testing.T, *rig)) {
+func onBothStores(t *testing.T, test func(*testing.T, *rig)) {
 	t.Run("one process", func(t *testing.T) { synctest.Test(t, func(t *testing.T) { test(t, newRig(t, nil)) }) })
 	t.Run("fleet", func(t *testing.T) { inFleet(t, test) })
 }

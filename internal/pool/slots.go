@@ -90,6 +90,14 @@ func (s slots) free(g *cache.Gates, now gate.Time) int {
 	return free
 }
 
+// busy returns the share of the slots that are in use. Without a limit it is 0.
+func (s slots) busy(g *cache.Gates, now gate.Time) float64 {
+	if s.limit == 0 {
+		return 0
+	}
+	return float64(min(s.inFlight(g, now), s.limit)) / float64(s.limit)
+}
+
 // room returns how many slots of a shard seem free.
 func (s slots) room(g *cache.Gates, shard int, now gate.Time) int {
 	return max(0, s.share(shard)-g.View(s.shards[shard]).InFlight(now))

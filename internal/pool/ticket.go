@@ -38,8 +38,8 @@ type Ticket struct {
 
 	// Renewals come from a timer, so busy is held across store calls. It is no
 	// sync.Mutex, because waiting for one would stop the clock of testing/synctest.
-	busy *semaphore.Weighted
-	hold *cache.Hold
+	busy  *semaphore.Weighted
+	grant *cache.Grant
 }
 
 // Result is how an attempt went.
@@ -85,7 +85,7 @@ func (t *Ticket) stillAllowed(ctx context.Context, now gate.Time) bool {
 		}
 	}
 	for shard, id := range window.shards {
-		if s := t.hold.State(id); s != nil {
+		if s := t.grant.State(id); s != nil {
 			return s.InFlight(now) <= window.share(shard) && (!window.overhang || window.inFlight(g, now) <= window.limit)
 		}
 	}
@@ -93,12 +93,12 @@ func (t *Ticket) stillAllowed(ctx context.Context, now gate.Time) bool {
 }
 
 func (t *Ticket) admit(now gate.Time) {
-	t.StoreErr = t.hold.StoreErr
+	t.StoreErr = t.grant.StoreErr
 	if t.key == nil {
 		return
 	}
 	t.Key = t.key.Key
-	claimed := t.hold.State(t.key.slots.first())
+	claimed := t.grant.State(t.key.slots.first())
 	t.probe = claimed.Control.OnTrial() && claimed.Probe == t.keyLease().ID
 	if t.model.gate != "" {
 		t.load = t.pool.load(t.layout, t.model, now)
@@ -109,10 +109,10 @@ func (t *Ticket) admit(now gate.Time) {
 func (t *Ticket) Renew(ctx context.Context) error {
 	t.lock()
 	defer t.unlock()
-	if t.hold == nil {
+	if t.grant == nil {
 		return nil
 	}
-	return t.hold.Renew(ctx, t.pool.gates.Now().Add(t.layout.cfg.Store.LeaseTTL))
+	return t.grant.Renew(ctx, t.pool.gates.Now().Add(t.layout.cfg.Store.LeaseTTL))
 }
 
 func (t *Ticket) lock()   { _ = t.busy.Acquire(context.Background(), 1) } // fails only with its context
@@ -125,7 +125,7 @@ func (t *Ticket) Answering(ctx context.Context) {
 	ctx = verdictContext(ctx)
 	t.lock()
 	defer t.unlock()
-	if t.hold == nil || t.key == nil {
+	if t.grant == nil || t.key == nil {
 		return
 	}
 	now := t.pool.gates.Now()
@@ -133,22 +133,22 @@ func (t *Ticket) Answering(ctx context.Context) {
 	if t.probe {
 		t.clear(ctx, now)
 		t.probe = false
-		t.pool.waiters.wake()
+		t.pool.sleepers.Wake()
 	} else {
-		t.relent(ctx, now)
+		t.resetBackoff(ctx, now)
 	}
 }
 
 // Cancel ends a ticket without a verdict, as if it had never been issued.
 func (t *Ticket) Cancel(ctx context.Context) {
-	t.end(func(hold *cache.Hold) { hold.Cancel(ctx) })
+	t.end(func(grant *cache.Grant) { grant.Cancel(ctx) })
 }
 
 // Finish applies the attempt's result and frees its slots, in that order, so
 // that nobody takes the slot of a key that is about to be shut.
 func (t *Ticket) Finish(ctx context.Context, r Result) {
 	ctx = verdictContext(ctx)
-	t.end(func(hold *cache.Hold) {
+	t.end(func(grant *cache.Grant) {
 		now := t.pool.gates.Now()
 		if r.Blame == outcome.NoBlame {
 			r.Outcome = outcome.Outcome{} // it says nothing of the account or the model either
@@ -156,7 +156,7 @@ func (t *Ticket) Finish(ctx context.Context, r Result) {
 		if t.key != nil {
 			t.judge(ctx, r, now)
 		}
-		hold.Release(ctx, func(c gate.Claim, release *gate.Release) { t.settle(c, release, r, now) })
+		grant.Release(ctx, func(c gate.Claim, release *gate.Release) { t.amend(c, release, r, now) })
 		if t.key != nil && t.key.account.rated {
 			t.adjustRate(ctx, r, now)
 		}
@@ -172,18 +172,18 @@ func verdictContext(ctx context.Context) context.Context {
 	return storepolicy.Deferrable(context.WithoutCancel(ctx))
 }
 
-func (t *Ticket) end(how func(*cache.Hold)) {
+func (t *Ticket) end(how func(*cache.Grant)) {
 	t.lock()
 	defer t.unlock()
-	if hold := t.hold; hold != nil {
-		t.hold = nil
-		how(hold)
-		t.pool.waiters.wake()
+	if grant := t.grant; grant != nil {
+		t.grant = nil
+		how(grant)
+		t.pool.sleepers.Wake()
 	}
 }
 
-// settle adds to a gate's release what the attempt showed.
-func (t *Ticket) settle(c gate.Claim, release *gate.Release, r Result, now gate.Time) {
+// amend adds to a gate's release what the attempt showed.
+func (t *Ticket) amend(c gate.Claim, release *gate.Release, r Result, now gate.Time) {
 	switch {
 	case t.key == nil:
 	case c.Gate == t.key.account.gate:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/pool/gate"
 )
 
@@ -23,7 +24,7 @@ func (a *admission) trickle(ctx context.Context, k *key, now gate.Time) error {
 		if due.Sub(a.began) > min(a.Patience, tricklePatience) {
 			return &Refusal{Reason: NoUsableKey, RetryAfter: tricklePatience}
 		}
-		return sleep(ctx, due.Sub(now), nil)
+		return backoff.Sleep(ctx, due.Sub(now))
 	}
 	a.changeKey(verdictContext(ctx), k, func(c gate.Control) gate.Control {
 		if c.Breaker.OpenUntil == seen.OpenUntil {

@@ -12,7 +12,7 @@ import (
 	"sluice/internal/tenant"
 )
 
-// errStale means that the request was planned on settings, or on a client
+// errStale means that the request was planned on controls, or on a client
 // record, that turned out to have changed.
 var errStale = errors.New("the gateway's settings kept changing")
 
@@ -53,8 +53,8 @@ func (x *exchange) withdrawn(ctx context.Context, ticket *pool.Ticket) bool {
 	if ticket.Key == nil || ticket.Waited == 0 && len(x.tried) == 0 {
 		return false
 	}
-	if x.relay.Settings.Due() {
-		_ = x.relay.Settings.Refresh(storepolicy.Deferrable(ctx)) // else the last known ones serve
+	if x.relay.Controls.Due() {
+		_ = x.relay.Controls.Refresh(storepolicy.Deferrable(ctx)) // else the last known ones serve
 		x.relay.Refresh(ctx, false)
 	}
 	current := x.relay.currentPolicy()
@@ -87,7 +87,7 @@ func (x *exchange) keysReplaced(ctx context.Context, err error) bool {
 
 func (x *exchange) admitOnce(ctx context.Context) (ticket *pool.Ticket, err error) {
 	err = x.plan()
-	planned, due := err == nil, x.relay.Settings.Due()
+	planned, due := err == nil, x.relay.Controls.Due()
 
 	acquiring, giveUp := context.WithCancel(ctx)
 	defer giveUp()
@@ -134,23 +134,23 @@ func (x *exchange) acquireBeside(ctx context.Context, verified <-chan struct{}) 
 	}
 }
 
-// verify checks the settings if they are due, and reserves the client's quota.
+// verify checks the controls if they are due, and reserves the client's quota.
 // It may run beside acquire, so it changes nothing in x but the reservation.
-// If the request may go on by the last known settings, unread says why it has to.
-func (x *exchange) verify(ctx context.Context, settingsDue bool) (unread, err error) {
-	parallel.Do(x.relay.Remote && settingsDue,
+// If the request may go on by the last known controls, unread says why it has to.
+func (x *exchange) verify(ctx context.Context, controlsDue bool) (unread, err error) {
+	parallel.Do(x.relay.Remote && controlsDue,
 		func() { err = x.reserve(ctx) },
 		func() {
-			if settingsDue {
-				unread = x.relay.Settings.Refresh(ctx)
+			if controlsDue {
+				unread = x.relay.Controls.Refresh(ctx)
 			}
 		})
 	switch {
 	case err != nil:
 		return nil, err
-	case unread != nil && (!x.relay.Settings.Known() || !storepolicy.MayBypass(unread, x.cfg.Store)):
+	case unread != nil && (!x.relay.Controls.Known() || !storepolicy.MayBypass(unread, x.cfg.Store)):
 		return nil, unread // they may hold a pause
-	case x.relay.Settings.Current() != x.settings:
+	case x.relay.Controls.Current() != x.controls:
 		return nil, errStale
 	}
 	return unread, nil

@@ -89,7 +89,7 @@ func (x *exchange) debugHeader(r *result) http.Header {
 		return h
 	}
 	provider := r.target.Provider.Name
-	usable, total := x.relay.Pool.Readiness(x.cfg, provider, x.settings.DisabledKeys)
+	usable, total := x.relay.Pool.Readiness(x.cfg, provider, x.controls.DisabledKeys)
 	health := "healthy"
 	if usable == 0 && !r.target.Own {
 		health = "unhealthy"

@@ -21,7 +21,7 @@ var errPaused = &wire.Error{
 // plan decides where the request may go, in the light of its attempts so far.
 func (x *exchange) plan() (err error) {
 	x.decision = route.Decision{}
-	if x.settings.Paused {
+	if x.controls.Paused {
 		return errPaused
 	}
 	if x.caller.Client != nil {
@@ -56,7 +56,7 @@ func (x *exchange) misrouted(ticket *pool.Ticket) bool {
 func (x *exchange) want(patience time.Duration) pool.Want {
 	w := pool.Want{
 		Config:   x.cfg,
-		Disabled: x.settings.DisabledKeys,
+		Disabled: x.controls.DisabledKeys,
 		Targets:  make([]pool.Target, len(x.decision.Targets)),
 		Penalty:  x.penalty,
 		Caller:   x.callerID(),

@@ -12,11 +12,11 @@ import (
 	"sluice/internal/route"
 )
 
-// policy is a configuration and the operator's settings, with all that is worked
+// policy is a configuration and the operator's controls, with all that is worked
 // out from the two. A request keeps the one that it was admitted under.
 type policy struct {
 	cfg      *config.Config
-	settings *controls.Settings
+	controls *controls.Controls
 	rules    *route.Rules
 	secrets  *redact.Scrubber
 	penalty  gate.Backoff
@@ -25,8 +25,8 @@ type policy struct {
 }
 
 func (r *Relay) currentPolicy() *policy {
-	cfg, saved := r.Config.Current(), r.Settings.Current()
-	if p := r.policy.Load(); p != nil && p.cfg == cfg && p.settings == saved {
+	cfg, saved := r.Config.Current(), r.Controls.Current()
+	if p := r.policy.Load(); p != nil && p.cfg == cfg && p.controls == saved {
 		return p
 	}
 	rules, err := route.Policy(cfg, saved.ModelRouting)
@@ -35,7 +35,7 @@ func (r *Relay) currentPolicy() *policy {
 	}
 	cooldown := rules.Config.Cooldown
 	p := &policy{
-		cfg: cfg, settings: saved, rules: rules,
+		cfg: cfg, controls: saved, rules: rules,
 		secrets: redact.New(cfg.Secrets()...),
 		load:    poolLoad{r.Pool, cfg},
 		marks:   loopMarks(cfg),
@@ -55,7 +55,7 @@ func (p *policy) allows(keyID string) bool {
 	has := func(provider config.Provider) bool {
 		return slices.ContainsFunc(provider.Keys, func(k config.Key) bool { return k.ID == keyID })
 	}
-	return slices.ContainsFunc(p.cfg.Providers, has) && !slices.Contains(p.settings.DisabledKeys, keyID)
+	return slices.ContainsFunc(p.cfg.Providers, has) && !slices.Contains(p.controls.DisabledKeys, keyID)
 }
 
 // Rules returns the configuration and the routing rules that a request would get now.

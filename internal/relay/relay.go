@@ -35,7 +35,7 @@ var ErrShuttingDown = errors.New("the gateway is shutting down")
 // Options are the parts that a Relay works with. All are required.
 type Options struct {
 	Config   config.Source
-	Settings *controls.Shared
+	Controls *controls.Shared
 	Pool     *pool.Pool
 	Tenants  *tenant.Registry
 	Affinity *affinity.Cache
@@ -44,7 +44,7 @@ type Options struct {
 
 	// Remote says that store calls cross a network, and are worth overlapping.
 	Remote bool
-	// Refresh is called when the configuration may be out of date: the settings
+	// Refresh is called when the configuration may be out of date: the controls
 	// have changed, or a key has gone bad and may have been rotated out.
 	Refresh func(ctx context.Context, badKey bool)
 	// Finished is given every request once its last byte is written.

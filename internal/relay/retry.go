@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
 	"sluice/internal/route"
@@ -105,7 +106,7 @@ func (x *exchange) readmit(ctx context.Context, last *result) (*pool.Ticket, *fa
 		}
 		patience = min(patience, limitedPatience-time.Since(x.firstLimited))
 	}
-	if last.Kind != outcome.Unfit && !sleep(ctx, backoff(x.countAttempts().failures)) {
+	if last.Kind != outcome.Unfit && !last.ForeignSignature && backoff.Sleep(ctx, x.nextPause()) != nil {
 		return nil, x.gaveUp(ctx, last)
 	}
 	for x.plan() == nil {
@@ -128,22 +129,8 @@ func noTargetLeft(err error) bool {
 	return ok && refusal.Reason == pool.NoUsableKey && refusal.RetryAfter == 0
 }
 
-// backoff doubles with each failure, give or take a fifth.
-func backoff(failures int) time.Duration {
-	if failures == 0 {
-		return 0
-	}
-	d := min(firstBackoff<<min(failures-1, 16), maxBackoff)
-	return d - d/5 + rand.N(2*d/5)
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return false
-	case <-timer.C:
-		return true
-	}
+// nextPause doubles with each failure, give or take a fifth.
+func (x *exchange) nextPause() time.Duration {
+	x.pause = backoff.Double(x.pause, firstBackoff, maxBackoff)
+	return x.pause - x.pause/5 + rand.N(2*x.pause/5)
 }

@@ -13,6 +13,7 @@ import (
 	"sluice/internal/model"
 	"sluice/internal/model/usage"
 	"sluice/internal/provider"
+	"sluice/internal/route/splitmix"
 	"sluice/internal/wire"
 )
 
@@ -106,7 +107,7 @@ func Compile(cfg *config.Config, policy config.ModelRouting) *Rules {
 	}
 	windows := lowerKeys(policy.ContextWindows)
 	for i := range cfg.Providers {
-		p := &entry{Provider: &cfg.Providers[i], seed: seed(cfg.Providers[i].Name), listed: map[string]string{}}
+		p := &entry{Provider: &cfg.Providers[i], seed: splitmix.Next(splitmix.FNV(cfg.Providers[i].Name)), listed: map[string]string{}}
 		p.preset, p.formats = p.Preset(), p.Server().Driver().Formats()
 		for _, model := range p.Models {
 			p.listed[strings.ToLower(model)] = model

@@ -2,11 +2,12 @@ package route
 
 import (
 	"cmp"
-	"hash/fnv"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"sync/atomic"
+
+	"sluice/internal/route/splitmix"
 )
 
 // The strategies that order providers.
@@ -51,7 +52,7 @@ func (p *planner) order(offers []offer) {
 }
 
 func (p *planner) spread(offers []offer) {
-	start, count := mix(p.Turn>>32), p.Turn&math.MaxUint32
+	start, count := splitmix.Next(p.Turn>>32), p.Turn&math.MaxUint32
 	switch {
 	case p.strategy == failover:
 	case p.Hashed || p.Pin != nil:
@@ -108,14 +109,14 @@ func stride(n uint64) uint64 {
 // deal puts each provider first once a round, in an order that is new each round.
 func deal(offers []offer, start, count uint64) {
 	n := uint64(len(offers))
-	permute(offers, start+mix(count/n))
+	permute(offers, start+splitmix.Next(count/n))
 	moveFirst(offers, int(count%n))
-	permute(offers[1:], ^start+mix(count))
+	permute(offers[1:], ^start+splitmix.Next(count))
 }
 
 func permute(offers []offer, state uint64) {
 	for i := len(offers) - 1; i > 0; i-- {
-		state = mix(state)
+		state = splitmix.Next(state)
 		j := state % uint64(i+1)
 		offers[i], offers[j] = offers[j], offers[i]
 	}
@@ -124,7 +125,7 @@ func permute(offers []offer, state uint64) {
 // distance ranks a provider for a conversation by weighted rendezvous hashing.
 // Adding or removing a provider moves only the conversations that it wins.
 func (p *planner) distance(o offer) float64 {
-	uniform := (float64(mix(p.Conversation^o.provider.seed)>>11) + 0.5) / (1 << 53)
+	uniform := (float64(splitmix.Next(p.Conversation^o.provider.seed)>>11) + 0.5) / (1 << 53)
 	return -math.Log(uniform) / float64(p.weight(o))
 }
 
@@ -163,18 +164,4 @@ func gcd(a, b uint64) uint64 {
 		a, b = b, a%b
 	}
 	return a
-}
-
-// mix is one step of SplitMix64: near inputs give unrelated outputs.
-func mix(x uint64) uint64 {
-	x += 0x9e3779b97f4a7c15
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
-}
-
-func seed(name string) uint64 {
-	h := fnv.New64a()
-	h.Write([]byte(name))
-	return mix(h.Sum64())
 }

@@ -7,6 +7,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/outcome"
+	"sluice/internal/route/splitmix"
 )
 
 // state says whether a model can take the request now, best first.
@@ -211,7 +212,7 @@ func (p *planner) lead(models []ranked, o offer, tier int) string {
 		return ""
 	}
 	// Drawing by conversation keeps each one on one side of the rollout.
-	if draw := mix(cmp.Or(p.Conversation, p.Turn)) % 100; int(draw) >= glm5.PreferencePercent {
+	if draw := splitmix.Next(cmp.Or(p.Conversation, p.Turn)) % 100; int(draw) >= glm5.PreferencePercent {
 		p.shadow = "would prefer " + models[i].name
 		return ""
 	}

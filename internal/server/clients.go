@@ -3,8 +3,8 @@ package server
 import (
 	"net/http"
 
-	"sluice/internal/cli/doctor"
 	"sluice/internal/relay"
+	"sluice/internal/server/paced"
 	"sluice/internal/wire"
 	"sluice/internal/wire/formats"
 )
@@ -52,9 +52,9 @@ func (s *server) forCallers(next http.HandlerFunc) http.HandlerFunc {
 	}
 }
 
-func (s *server) paced(w http.ResponseWriter, r *http.Request) {
+func (s *server) pacedStream(w http.ResponseWriter, r *http.Request) {
 	if caller, ok := s.authenticate(w, r); ok {
-		doctor.ServePaced(w, r, caller.Pooled && caller.Client == nil)
+		paced.Serve(w, r, caller.Pooled && caller.Client == nil)
 	}
 }
 

@@ -10,12 +10,12 @@ import (
 	"time"
 
 	"sluice/internal/admin/httpjson"
-	"sluice/internal/cli/doctor"
 	"sluice/internal/config"
 	"sluice/internal/pool"
 	"sluice/internal/relay"
 	"sluice/internal/server/catalog"
 	"sluice/internal/server/connect"
+	"sluice/internal/server/paced"
 	"sluice/internal/tenant"
 	"sluice/internal/wire/formats"
 )
@@ -43,14 +43,8 @@ type Options struct {
 	AdminToken config.Secret
 }
 
-// adminRoots are the first segments of the admin API's paths. They are known even
-// where that API is not served, so that none is ever forwarded to a provider.
-var adminRoots = []string{
-	"admin", "backpressure", "control", "cost-stats", "histogram", "history", "metrics", "model-routing",
-	"openapi.json", "persistent-stats", "reload", "replay-queue", "stats", "traces",
-}
-
-// IsAdminPath reports whether a path belongs to the admin API.
+// IsAdminPath reports whether a path belongs to the admin API. That is known even where
+// the API is not served or linked, so that no such path is ever forwarded to a provider.
 func IsAdminPath(path string) bool {
 	root, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
 	return slices.Contains(adminRoots, root)
@@ -67,7 +61,7 @@ func New(o Options) http.Handler {
 	s := &server{Options: o, mux: http.NewServeMux(), started: time.Now()}
 	s.mux.HandleFunc("GET /health", s.health)
 	s.mux.HandleFunc("GET /stats", s.stats)
-	s.mux.HandleFunc("GET /{$}", s.home)
+	s.mux.HandleFunc("GET /{$}", s.root)
 	s.mux.HandleFunc("/dashboard", s.dashboard)
 	s.mux.HandleFunc("/dashboard/", s.dashboard)
 	s.mux.HandleFunc("/favicon.ico", http.NotFound)
@@ -86,7 +80,7 @@ func (s *server) mountClientRoutes() {
 	s.mux.HandleFunc("GET /v1/models", s.forCallers(models.Models))
 	s.mux.HandleFunc("GET /v1/models/{id...}", s.forCallers(models.Model))
 	s.mux.HandleFunc("GET /v1/providers", s.forCallers(models.Providers))
-	s.mux.HandleFunc("GET "+doctor.PacedPath, s.paced)
+	s.mux.HandleFunc("GET "+paced.Path, s.pacedStream)
 	s.mux.Handle("GET /docs", connect.Handler(s.Config))
 	// Claude Code warms its connection with this.
 	s.mux.HandleFunc("GET /api/hello", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "hello\n") })
@@ -99,7 +93,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 var nosniff = []string{"nosniff"}
 
-func (s *server) home(w http.ResponseWriter, r *http.Request) {
+func (s *server) root(w http.ResponseWriter, r *http.Request) {
 	page := "/docs"
 	if s.Dashboard != nil {
 		page = "/dashboard"

@@ -66,12 +66,12 @@ func (c *Client) Expired(now time.Time) bool {
 	return !c.ExpiresAt.IsZero() && now.After(c.ExpiresAt)
 }
 
-// Account is a client and its ledger at one moment. Accounts share slices, so
+// Record is a client and its ledger at one moment. Records share slices, so
 // nothing changes one in place.
-type Account struct {
+type Record struct {
 	Client
 	Ledger Ledger
 }
 
 // LifetimeTokens returns every token that the client has been charged.
-func (a *Account) LifetimeTokens() int64 { return a.Ledger.Settled.Tokens + a.LifetimeOffset }
+func (a *Record) LifetimeTokens() int64 { return a.Ledger.Settled.Tokens + a.LifetimeOffset }

@@ -115,7 +115,7 @@ func (l *Ledger) sweep(now gate.Time) []Move {
 // The conditions only compare, because DynamoDB's cannot calculate.
 type Posting struct {
 	Moves    []Move
-	Admit    *Admission
+	Admit    *Conditions
 	Charge   *Charge
 	LastUsed *gate.Time
 }
@@ -123,8 +123,8 @@ type Posting struct {
 // Move replaces a hold, on the condition that it is exactly From.
 type Move struct{ From, To Hold }
 
-// Admission is the limits that a new hold must find unreached.
-type Admission struct {
+// Conditions are the limits that a new hold must find unreached.
+type Conditions struct {
 	Rev     int64  // the client's; this proves the key and the limits current
 	Ceiling Amount // over settled plus held; a field of 0 has no ceiling
 	MaxOpen int    // 0 means any number
@@ -155,8 +155,8 @@ func (p Posting) Committed() Amount {
 	return delta
 }
 
-// Allows reports whether the account meets the conditions of p.
-func (a *Account) Allows(p Posting) bool {
+// Allows reports whether the record meets the conditions of p.
+func (a *Record) Allows(p Posting) bool {
 	l := &a.Ledger
 	for _, m := range p.Moves {
 		if l.Hold(m.From.ID) != m.From {

@@ -47,9 +47,9 @@ func (li Limits) quotas() [2]quota {
 
 func (li Limits) rate() gate.Charge { return gate.PerMinute(1, li.RequestsPerMinute) }
 
-// admission turns the client's limits into conditions on its ledger.
-func (c *Client) admission(view *Ledger, now gate.Time) *Admission {
-	ad := &Admission{Rev: c.Rev, MaxOpen: c.Limits.MaxConcurrent, Rate: c.Limits.rate(), Seen: view.Bucket, Now: now}
+// conditions turns the client's limits into conditions on its ledger.
+func (c *Client) conditions(view *Ledger, now gate.Time) *Conditions {
+	ad := &Conditions{Rev: c.Rev, MaxOpen: c.Limits.MaxConcurrent, Rate: c.Limits.rate(), Seen: view.Bucket, Now: now}
 	for _, q := range c.Limits.quotas() {
 		if q.limit == 0 {
 			continue

@@ -13,50 +13,50 @@ import (
 
 // Create stores a client with the settings of c and a new id and key. The key
 // is returned here and can never be read again.
-func (r *Registry) Create(ctx context.Context, c Client) (Account, config.Secret, error) {
+func (r *Registry) Create(ctx context.Context, c Client) (Record, config.Secret, error) {
 	c.CreatedAt = r.now().UTC().Truncate(time.Millisecond)
 	c.ID = ulid.MustNewDefault(c.CreatedAt).String()
 	c.Rev = 1
 	value := c.rekey()
 	if err := r.store.Create(ctx, c); err != nil {
-		return Account{}, "", fmt.Errorf("create the client key: %w", err)
+		return Record{}, "", fmt.Errorf("create the client key: %w", err)
 	}
 	r.exists.Store(true)
-	return Account{Client: c}, value, nil
+	return Record{Client: c}, value, nil
 }
 
-// Get reads a client's account from the store.
-func (r *Registry) Get(ctx context.Context, id string) (Account, error) {
+// Get reads a client's record from the store.
+func (r *Registry) Get(ctx context.Context, id string) (Record, error) {
 	parsed, err := ulid.ParseStrict(id)
 	if err != nil {
-		return Account{}, ErrUnknown // whatever it is, it goes no further: it may be a key
+		return Record{}, ErrUnknown // whatever it is, it goes no further: it may be a key
 	}
 	return r.store.Get(ctx, parsed.String()) // a ULID may be written in either case
 }
 
-// Find reads the account that owns a key, expired or not, from the store.
-func (r *Registry) Find(ctx context.Context, value string) (Account, error) {
+// Find reads the record that owns a key, expired or not, from the store.
+func (r *Registry) Find(ctx context.Context, value string) (Record, error) {
 	hash, ok := hashKey(value)
 	if !ok {
-		return Account{}, ErrUnknown
+		return Record{}, ErrUnknown
 	}
 	return r.store.Find(ctx, hash)
 }
 
-// List returns a page of accounts, newest first, and how many there are.
-func (r *Registry) List(ctx context.Context, offset, limit int) ([]Account, int, error) {
+// List returns a page of records, newest first, and how many there are.
+func (r *Registry) List(ctx context.Context, offset, limit int) ([]Record, int, error) {
 	return r.store.List(ctx, offset, limit)
 }
 
 // Update stores the changes that edit makes to a client; it may read the
 // ledger, but changes to that are dropped. After a concurrent update or a lost
 // reply, edit runs again on the current record, so no change is lost.
-func (r *Registry) Update(ctx context.Context, id string, edit func(*Account) error) (Account, error) {
+func (r *Registry) Update(ctx context.Context, id string, edit func(*Record) error) (Record, error) {
 	current, err := r.Get(ctx, id)
 	for err == nil {
 		old, next := current.Client, current
 		if err := edit(&next); err != nil {
-			return Account{}, err
+			return Record{}, err
 		}
 		next.Rev++
 		var swapped bool
@@ -66,25 +66,25 @@ func (r *Registry) Update(ctx context.Context, id string, edit func(*Account) er
 			return current, nil
 		}
 	}
-	return Account{}, err
+	return Record{}, err
 }
 
 // Regenerate replaces a client's key. Its id, settings and usage stay.
-func (r *Registry) Regenerate(ctx context.Context, id string) (Account, config.Secret, error) {
+func (r *Registry) Regenerate(ctx context.Context, id string) (Record, config.Secret, error) {
 	var fresh Client
 	value := fresh.rekey()
-	a, err := r.Update(ctx, id, func(a *Account) error {
+	a, err := r.Update(ctx, id, func(a *Record) error {
 		a.Hash, a.Hint = fresh.Hash, fresh.Hint
 		return nil
 	})
 	if err != nil {
-		return Account{}, "", err
+		return Record{}, "", err
 	}
 	return a, value, nil
 }
 
 // SetLastUsed overwrites the time of a client's last request. Zero clears it.
-func (r *Registry) SetLastUsed(ctx context.Context, id string, t time.Time) (Account, error) {
+func (r *Registry) SetLastUsed(ctx context.Context, id string, t time.Time) (Record, error) {
 	var at gate.Time
 	if !t.IsZero() {
 		at = gate.At(t)

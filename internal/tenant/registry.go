@@ -46,11 +46,11 @@ type Registry struct {
 	merged   map[string]*Reservation // in the backlog, by client id; see mergeAfter
 }
 
-// view is the store's last word on an account.
+// view is the store's last word on a record.
 type view struct {
-	mu      sync.Mutex
-	account *Account
-	at      gate.Time
+	mu     sync.Mutex
+	record *Record
+	at     gate.Time
 
 	// assumed is that ledger plus what this process has done since the store
 	// stopped answering, or nil. It is kept apart because postings must be
@@ -58,17 +58,17 @@ type view struct {
 	assumed *Ledger
 }
 
-func (v *view) get() (*Account, gate.Time) {
+func (v *view) get() (*Record, gate.Time) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	return v.account, v.at
+	return v.record, v.at
 }
 
 // assume applies, in this process only, the posting that plan returns.
 func (v *view) assume(plan func(*Ledger) Posting) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	l := v.account.Ledger
+	l := v.record.Ledger
 	if v.assumed != nil {
 		l = *v.assumed
 	}
@@ -170,28 +170,28 @@ func (r *Registry) find(ctx context.Context, hash Hash) (*view, error) {
 	if err != nil {
 		return nil, fmt.Errorf("look up the client key: %w", err)
 	}
-	v := &view{account: &a, at: at}
+	v := &view{record: &a, at: at}
 	r.known.Add(hash, v)
 	return v, nil
 }
 
-func (r *Registry) read(ctx context.Context, v *view) (*Account, error) {
-	a, _, err := r.call(ctx, v, func(ctx context.Context, id string) (Account, bool, error) {
+func (r *Registry) read(ctx context.Context, v *view) (*Record, error) {
+	a, _, err := r.call(ctx, v, func(ctx context.Context, id string) (Record, bool, error) {
 		a, err := r.store.Get(ctx, id)
 		return a, false, err
 	})
 	return a, err
 }
 
-func (r *Registry) post(ctx context.Context, v *view, p Posting) (*Account, bool, error) {
-	return r.call(ctx, v, func(ctx context.Context, id string) (Account, bool, error) {
+func (r *Registry) post(ctx context.Context, v *view, p Posting) (*Record, bool, error) {
+	return r.call(ctx, v, func(ctx context.Context, id string) (Record, bool, error) {
 		return r.store.Post(ctx, id, p)
 	})
 }
 
-// call makes one store call about an account, and learns from the reply.
+// call makes one store call about a record, and learns from the reply.
 // Replies can overtake each other; that is harmless, as any stale view is.
-func (r *Registry) call(ctx context.Context, v *view, do func(context.Context, string) (Account, bool, error)) (*Account, bool, error) {
+func (r *Registry) call(ctx context.Context, v *view, do func(context.Context, string) (Record, bool, error)) (*Record, bool, error) {
 	old, _ := v.get()
 	at := gate.At(r.now())
 	a, applied, err := do(ctx, old.ID)
@@ -206,7 +206,7 @@ func (r *Registry) call(ctx context.Context, v *view, do func(context.Context, s
 		r.known.Remove(old.Hash)
 	}
 	v.mu.Lock()
-	v.account, v.at, v.assumed = &a, at, nil
+	v.record, v.at, v.assumed = &a, at, nil
 	v.mu.Unlock()
 	return &a, applied, nil
 }

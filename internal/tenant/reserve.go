@@ -62,7 +62,7 @@ type Reservation struct {
 func (r *Registry) Reserve(ctx context.Context, c *Client, e Estimate) (*Reservation, error) {
 	v, ok := r.known.Get(c.Hash)
 	if !ok {
-		v = &view{account: &Account{Client: *c}} // an empty ledger is just a very stale one
+		v = &view{record: &Record{Client: *c}} // an empty ledger is just a very stale one
 	}
 	expected := usage.Tokens{Input: e.InputTokens, Output: MaxReservedOutput}
 	if e.Free {
@@ -121,7 +121,7 @@ func (r *Registry) Foresee(ctx context.Context, c *Client, free bool) *Refusal {
 // It then says why the store could not judge it.
 func (res *Reservation) StoreErr() error { return res.storeErr }
 
-func (res *Reservation) post(ctx context.Context, p Posting) (*Account, error) {
+func (res *Reservation) post(ctx context.Context, p Posting) (*Record, error) {
 	doubt := &res.moving
 	if m := p.Moves[0]; m.From.State == Absent && m.To.State != Absent {
 		doubt = &res.doubt
@@ -167,13 +167,13 @@ func (res *Reservation) admit(ctx context.Context) (verdict, err error) {
 }
 
 func (res *Reservation) admission(view *Ledger, now gate.Time) Posting {
-	return Posting{Moves: []Move{{res.hold, res.opened(res.hold, now)}}, Admit: res.client.admission(view, now)}
+	return Posting{Moves: []Move{{res.hold, res.opened(res.hold, now)}}, Admit: res.client.conditions(view, now)}
 }
 
-// review looks at the account as the store has just shown it, for a reason to
+// review looks at the record as the store has just shown it, for a reason to
 // turn a request away or for overdue holds to sweep first. Only a current view
 // will do: in an old one, every hold looks overdue.
-func (c *Client) review(a *Account, now gate.Time) (sweep []Move, verdict error) {
+func (c *Client) review(a *Record, now gate.Time) (sweep []Move, verdict error) {
 	if a.Hash != c.Hash {
 		return nil, ErrUnknown
 	}

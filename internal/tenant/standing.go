@@ -33,8 +33,8 @@ type Window struct {
 // Remaining returns what is left of the limit.
 func (w Window) Remaining() int64 { return max(0, w.Limit-w.Used) }
 
-// Standing measures the account against its limits.
-func (a *Account) Standing(at time.Time) Standing {
+// Standing measures the record against its limits.
+func (a *Record) Standing(at time.Time) Standing {
 	l, now := &a.Ledger, gate.At(at)
 	quotas, month := a.Limits.quotas(), l.monthBase(now)
 	s := Standing{

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"time"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/config"
 	"sluice/internal/controls"
 	"sluice/internal/pool"
@@ -53,7 +54,7 @@ type Ticker struct {
 }
 
 // Invoke is one scheduled run. It returns at once unless a limit is recovering.
-// Then it tends the pool at the configured interval, until the limit settles or
+// Then it reconciles the pool at the configured interval, until the limit settles or
 // the next run is nearly due.
 func (t *Ticker) Invoke(ctx context.Context) error {
 	until := time.Now().Add(Period - 5*time.Second)
@@ -63,11 +64,11 @@ func (t *Ticker) Invoke(ctx context.Context) error {
 	recovering, err := t.full(ctx)
 	for recovering {
 		cfg := t.Config(ctx)
-		if time.Until(until) < cfg.Concurrency.TickInterval || !sleep(ctx, cfg.Concurrency.TickInterval) {
+		if time.Until(until) < cfg.Concurrency.TickInterval || backoff.Sleep(ctx, cfg.Concurrency.TickInterval) != nil {
 			break
 		}
-		tended, tendErr := t.tend(ctx, cfg)
-		recovering, err = tended.Recovering && tendErr == nil, errors.Join(err, tendErr)
+		done, poolErr := t.reconcile(ctx, cfg)
+		recovering, err = done.Recovering && poolErr == nil, errors.Join(err, poolErr)
 	}
 	return err
 }
@@ -81,38 +82,38 @@ func (t *Ticker) Run(ctx context.Context) {
 			last = time.Now()
 			_, _ = t.full(ctx) // logged and reported there
 		} else {
-			_, _ = t.tend(ctx, cfg) // the next full tick reports a store that stays down
+			_, _ = t.reconcile(ctx, cfg) // the next full tick reports a store that stays down
 		}
-		if !sleep(ctx, min(cfg.Concurrency.TickInterval, Period)) {
+		if backoff.Sleep(ctx, min(cfg.Concurrency.TickInterval, Period)) != nil {
 			return
 		}
 	}
 }
 
-// tend is the step between full ticks. It writes a report only if it finds drift.
-func (t *Ticker) tend(ctx context.Context, cfg *config.Config) (pool.Tended, error) {
-	tended, err := t.Pool.Tend(ctx, cfg)
-	if len(tended.Drift) > 0 {
-		err = errors.Join(err, t.report(ctx, tended, err))
+// reconcile is the step between full ticks. It writes a report only if it finds drift.
+func (t *Ticker) reconcile(ctx context.Context, cfg *config.Config) (pool.Reconciled, error) {
+	done, err := t.Pool.Reconcile(ctx, cfg)
+	if len(done.Drift) > 0 {
+		err = errors.Join(err, t.report(ctx, done, err))
 	}
-	return tended, err
+	return done, err
 }
 
 func (t *Ticker) full(ctx context.Context) (recovering bool, err error) {
-	tended, err := t.Pool.Tend(ctx, t.Config(ctx))
+	done, err := t.Pool.Reconcile(ctx, t.Config(ctx))
 	err = errors.Join(err, t.Roll(ctx, time.Now()))
-	err = errors.Join(err, t.report(ctx, tended, err))
+	err = errors.Join(err, t.report(ctx, done, err))
 	if err != nil && ctx.Err() == nil {
 		t.Log.Error("tick failed", "error", err)
 	}
 	if t.Observe != nil {
 		t.Observe(ctx, err)
 	}
-	return tended.Recovering, err
+	return done.Recovering, err
 }
 
-func (t *Ticker) report(ctx context.Context, tended pool.Tended, failure error) error {
-	for _, d := range tended.Drift {
+func (t *Ticker) report(ctx context.Context, done pool.Reconciled, failure error) error {
+	for _, d := range done.Drift {
 		t.Log.Warn("drift", "gate", d.Gate, "reason", d.Reason, "detail", d.Detail)
 	}
 	now := time.Now()
@@ -122,9 +123,9 @@ func (t *Ticker) report(ctx context.Context, tended pool.Tended, failure error) 
 			r.Error = failure.Error()
 		}
 		r.Runs++
-		r.Swept += int64(tended.Swept)
-		r.Drift = tended.Drift[:min(len(tended.Drift), maxDrift)]
-		for _, d := range tended.Drift {
+		r.Swept += int64(done.Swept)
+		r.Drift = done.Drift[:min(len(done.Drift), maxDrift)]
+		for _, d := range done.Drift {
 			if r.DriftTotals == nil {
 				r.DriftTotals = map[string]int64{}
 			}
@@ -133,13 +134,4 @@ func (t *Ticker) report(ctx context.Context, tended pool.Tended, failure error) 
 		return nil
 	})
 	return err
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -136,7 +136,7 @@ func (w *streamWriter) cut() {
 	w.writer.CloseWithError(errCut)
 }
 
-// errorBody is an error that the SDKs of both dialects can read.
+// errorBody is an error that the SDKs of both formats can read.
 func errorBody(kind, message string) string {
 	return fmt.Sprintf(`{"type":"error","error":{"type":%q,"message":%q}}`, kind, message)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/secretsmanager"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/config"
 )
 
@@ -103,10 +104,8 @@ func (s *Secret) Rotate(ctx context.Context, poll time.Duration) ([]string, erro
 
 func (s *Secret) await(ctx context.Context, token string, poll time.Duration) ([]string, error) {
 	for {
-		select {
-		case <-time.After(poll):
-		case <-ctx.Done():
-			return nil, ctx.Err()
+		if err := backoff.Sleep(ctx, poll); err != nil {
+			return nil, err
 		}
 		last, err := s.lastReport(ctx)
 		if err != nil {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/config"
 	"sluice/internal/logging/redact"
 	"sluice/internal/outcome"
@@ -76,12 +77,7 @@ func (p *prober) persist(ctx context.Context, pooled *config.Provider, key confi
 	brief := []outcome.Kind{outcome.RateLimited, outcome.Overloaded, outcome.Provider, outcome.Network, outcome.Hangup}
 	for try := 1; ; try++ {
 		result := p.call(ctx, pooled, key, model)
-		if try == probeTries || !slices.Contains(brief, result.Kind) {
-			return result
-		}
-		select {
-		case <-time.After(p.pause):
-		case <-ctx.Done():
+		if try == probeTries || !slices.Contains(brief, result.Kind) || backoff.Sleep(ctx, p.pause) != nil {
 			return result
 		}
 	}

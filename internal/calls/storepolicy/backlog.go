@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"sluice/internal/calls/backoff"
+
 	"golang.org/x/sync/semaphore"
 )
 
@@ -61,7 +63,7 @@ func (b *Backlog) plan() {
 		err := b.Flush(context.Background())
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		b.timer, b.delay = nil, min(2*max(b.delay, firstRetry), lastRetry)
+		b.timer, b.delay = nil, backoff.Double(b.delay, 2*firstRetry, lastRetry)
 		if err == nil || errors.Is(err, ErrPending) {
 			b.delay = 0
 		}
@@ -118,13 +120,8 @@ func (p *Policy) Drain(ctx context.Context, flush func(context.Context) error) e
 	defer cancel()
 	for {
 		err := flush(ctx)
-		if err == nil || !p.worthWaiting(err) {
+		if err == nil || !p.worthWaiting(err) || backoff.Sleep(ctx, firstRetry) != nil {
 			return err
-		}
-		select {
-		case <-ctx.Done():
-			return err
-		case <-time.After(firstRetry):
 		}
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"runtime/debug"
 	"time"
+
+	"sluice/internal/calls/backoff"
 )
 
 // Op says when a call may be sent again.
@@ -168,8 +170,8 @@ func (c *call[T]) wait(ctx context.Context, d time.Duration, sooner <-chan struc
 // backOff has this call wait apart from the process's pause, which the answers to
 // other calls keep short when only one item is overloaded.
 func (c *call[T]) backOff(cause error, now time.Time) {
-	c.pause = min(max(2*c.pause, shortestPause), c.policy.longestPause())
-	c.cause, c.due, c.awaiting = cause, now.Add(jitter(c.pause)), false
+	c.pause = backoff.Double(c.pause, shortestPause, c.policy.longestPause())
+	c.cause, c.due, c.awaiting = cause, now.Add(backoff.Jitter(c.pause)), false
 }
 
 func (c *call[T]) fail(kind Kind) error {

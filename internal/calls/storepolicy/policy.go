@@ -11,12 +11,12 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
-	"math/rand/v2"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/config"
 )
 
@@ -118,8 +118,6 @@ func (p *Policy) longestPause() time.Duration { return p.options.Settings().Pati
 // timeout is store.timeout_ms, cut to leave room for those attempts.
 func (p *Policy) timeout() time.Duration { return min(p.options.Settings().Timeout, p.longestPause()) }
 
-func jitter(d time.Duration) time.Duration { return d - rand.N(d/2+1) }
-
 // takeTurn reports whether an attempt may be sent now. If not, it returns when to
 // ask again, and a channel that is closed if that comes sooner.
 func (p *Policy) takeTurn(now time.Time) (ok bool, at time.Time, sooner <-chan struct{}) {
@@ -129,7 +127,7 @@ func (p *Policy) takeTurn(now time.Time) (ok bool, at time.Time, sooner <-chan s
 		return false, p.nextTurn, p.eased
 	}
 	if p.pause > 0 {
-		p.nextTurn = now.Add(jitter(p.pause))
+		p.nextTurn = now.Add(backoff.Jitter(p.pause))
 	}
 	p.countSent(now)
 	return true, now, nil
@@ -186,8 +184,8 @@ func (p *Policy) note(op Op, fate Fate, cause error, sent, now time.Time) {
 		p.ease(now.Sub(sent))
 	default:
 		if !sent.Before(p.raised) { // attempts that were out together are one failure
-			p.pause, p.raised = min(max(2*p.pause, shortestPause), p.longestPause()), now
-			p.nextTurn = now.Add(jitter(p.pause))
+			p.pause, p.raised = backoff.Double(p.pause, shortestPause, p.longestPause()), now
+			p.nextTurn = now.Add(backoff.Jitter(p.pause))
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/sim"
 )
 
@@ -114,9 +115,7 @@ func (m member) converse(ctx context.Context, url, key string) {
 		r.Messages = append(r.Messages, message{"user", sim.Text(10 + rand.IntN(m.context/10))})
 		_, _ = post(ctx, url+m.path, key, session, r) // A refusal is part of the show.
 		r.Messages = append(r.Messages, message{"assistant", sim.Text(80)})
-		select {
-		case <-time.After(time.Duration(rand.ExpFloat64() * float64(m.pause))):
-		case <-ctx.Done():
+		if backoff.Sleep(ctx, time.Duration(rand.ExpFloat64()*float64(m.pause))) != nil {
 			return
 		}
 	}

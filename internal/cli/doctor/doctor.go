@@ -15,6 +15,7 @@ import (
 	"unicode"
 
 	"sluice/internal/config"
+	"sluice/internal/server/paced"
 )
 
 // Options say what to check.
@@ -129,8 +130,8 @@ func newExam(o Options) (*exam, error) {
 	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Host == "" || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
 		return nil, errors.New("give the base URL that clients use, such as http://127.0.0.1:18765 or the stack's ProxyUrl")
 	}
-	if o.Silence < 0 || o.Silence > maxPacedLong {
-		return nil, fmt.Errorf("the silence must be from 0 to %s", maxPacedLong)
+	if o.Silence < 0 || o.Silence > paced.MaxLong {
+		return nil, fmt.Errorf("the silence must be from 0 to %s", paced.MaxLong)
 	}
 	o.URL = strings.TrimSuffix(strings.TrimRight(o.URL, "/"), "/v1")
 	o.Key = config.Secret(strings.TrimSpace(o.Key.Reveal()))

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/server/paced"
 	"sluice/internal/sim"
 )
 
@@ -31,8 +32,8 @@ func healthy() http.Handler {
 			_, _ = io.WriteString(w, `{"status":"ok"}`)
 		case r.Header.Get("Authorization") != "Bearer "+testKey:
 			refuse(w, http.StatusUnauthorized, "unknown key")
-		case r.URL.Path == PacedPath:
-			ServePaced(w, r, true)
+		case r.URL.Path == paced.Path:
+			paced.Serve(w, r, true)
 		case r.ContentLength > 1<<20:
 			_, _ = io.Copy(io.Discard, r.Body)
 			refuse(w, http.StatusBadRequest, "not JSON")
@@ -154,20 +155,20 @@ func TestEachFaultFailsItsOwnCheckAndNoOther(t *testing.T) {
 			r.Header.Del("Authorization")
 			next.ServeHTTP(w, r)
 		}},
-		"buffered": {"streaming", "RESPONSE_STREAM", on(PacedPath, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		"buffered": {"streaming", "RESPONSE_STREAM", on(paced.Path, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			next.ServeHTTP(unflushed{ResponseWriter: w}, r)
 		})},
-		"writes lag by one": {"small events", "held until the next", on(PacedPath, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		"writes lag by one": {"small events", "held until the next", on(paced.Path, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			next.ServeHTTP(unflushed{w, true}, r)
 		})},
-		"stream never ends": {"end of stream", "nothing came", on(PacedPath, hanging)},
+		"stream never ends": {"end of stream", "nothing came", on(paced.Path, hanging)},
 		"header is renamed": {"headers", "Retry-After", on("events=4", func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 			w.Header().Set("Content-Type", "text/event-stream")
 			w.WriteHeader(http.StatusOK)
 			next.ServeHTTP(w, r)
 		})},
 		"empty body hangs":   {"empty body", "never ended", on("events=0", hanging)},
-		"idle stream is cut": {"silence", "heartbeat", on("gap=1ms", answering(200, pacedEvent))},
+		"idle stream is cut": {"silence", "heartbeat", on("gap=1ms", answering(200, paced.Event))},
 		"no key is pushed":   {"provider", "sluice config push", prompts(1, answering(503, `{"error":{"message":"no key"}}`))},
 		"unknown model":      {"provider", "--model", prompts(1, answering(404, `{"error":{"message":"no model"}}`))},
 		"answer is cut":      {"provider", "cut short", prompts(1, answering(200, "data: {\"type\":\"message_start\"}\n\n"))},
@@ -273,7 +274,7 @@ func TestPacedStreamIsBounded(t *testing.T) {
 		{"", true, 400},
 	} {
 		w := httptest.NewRecorder()
-		ServePaced(w, httptest.NewRequestWithContext(gone, http.MethodGet, PacedPath+"?"+tc.query, nil), tc.operator)
+		paced.Serve(w, httptest.NewRequestWithContext(gone, http.MethodGet, paced.Path+"?"+tc.query, nil), tc.operator)
 		if w.Code != tc.want {
 			t.Errorf("%+v: got %d", tc, w.Code)
 		}

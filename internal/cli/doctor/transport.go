@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"sluice/internal/server/paced"
 )
 
 const (
@@ -16,7 +18,7 @@ const (
 )
 
 func pacedQuery(events int, gap time.Duration) string {
-	return fmt.Sprintf("%s?events=%d&gap=%s", PacedPath, events, gap)
+	return fmt.Sprintf("%s?events=%d&gap=%s", paced.Path, events, gap)
 }
 
 func (e *exam) pace(ctx context.Context, events int, gap time.Duration) (*stream, error) {
@@ -60,7 +62,7 @@ func (e *exam) smallEvents(ctx context.Context) (string, error) {
 				"events written %s apart arrived together", e.gap)
 		}
 	}
-	return fmt.Sprintf("each %d-byte event arrived on its own", len(pacedEvent)), nil
+	return fmt.Sprintf("each %d-byte event arrived on its own", len(paced.Event)), nil
 }
 
 func (e *exam) bunched(s *stream) bool {

@@ -84,11 +84,11 @@ func (d *decoder) unknown(parent, child *node, known []string) {
 	at := *child
 	at.path = parent.path
 	meant, distance := nearest(child.name, known)
-	switch home := homeOf(child.name); {
-	case distance <= 1, home == "" && distance <= tolerance(meant):
+	switch elsewhere := pathOf(child.name); {
+	case distance <= 1, elsewhere == "" && distance <= tolerance(meant):
 		d.fail(&at, "unknown field %q; did you mean %q?", child.name, meant)
-	case home != "":
-		d.fail(&at, "unknown field %q; is it %s, in the wrong section?", child.name, home)
+	case elsewhere != "":
+		d.fail(&at, "unknown field %q; is it %s, in the wrong section?", child.name, elsewhere)
 	default:
 		d.fail(&at, "unknown field %s; the fields here are %s", showName(child.name), strings.Join(known, ", "))
 	}

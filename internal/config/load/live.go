@@ -76,7 +76,7 @@ func (l *Live) Govern(log *logging.Logger) {
 
 // Reload reads the sources again. On an error, which it also logs, the old
 // configuration stays.
-func (l *Live) Reload(ctx context.Context) error { return l.reload(ctx, settled) }
+func (l *Live) Reload(ctx context.Context) error { return l.reload(ctx, complete) }
 
 // RefreshOlderThan reloads if the last try, good or bad, is older than age.
 // Callers that meet a refresh under way wait for it, two seconds at most, so
@@ -92,22 +92,22 @@ func (l *Live) RefreshOlderThan(ctx context.Context, age time.Duration) {
 		if time.Since(*l.tried.Load()) < age {
 			return nil
 		}
-		return l.replace(ctx, unsettled)
+		return l.replace(ctx, maybePartial)
 	})
 }
 
-// A settling says whether the files are known to be written in full.
-type settling bool
+// A completeness says whether the files are known to be written in full.
+type completeness bool
 
 const (
-	settled   settling = true
-	unsettled settling = false
+	complete     completeness = true
+	maybePartial completeness = false
 )
 
-// errUnsettled holds back a change that a file cut short would also make.
-var errUnsettled = errors.New("a credential is gone, and the file may be half written")
+// errPartial holds back a change that a file cut short would also make.
+var errPartial = errors.New("a credential is gone, and the file may be half written")
 
-func (l *Live) reload(ctx context.Context, files settling) error {
+func (l *Live) reload(ctx context.Context, files completeness) error {
 	if l.load == nil {
 		return nil
 	}
@@ -122,13 +122,13 @@ func (l *Live) inTurn(ctx context.Context, f func() error) error {
 	}
 	defer func() { <-l.turn }()
 	err := f()
-	if err != nil && !errors.Is(err, errUnsettled) {
+	if err != nil && !errors.Is(err, errPartial) {
 		l.log.Error("configuration not reloaded; the old one stays", "error", err)
 	}
 	return err
 }
 
-func (l *Live) replace(ctx context.Context, files settling) error {
+func (l *Live) replace(ctx context.Context, files completeness) error {
 	defer func() { l.tried.Store(new(time.Now())) }()
 	old := l.loaded.Load()
 	fresh, err := l.load(ctx)
@@ -164,12 +164,12 @@ func (l *Live) replace(ctx context.Context, files settling) error {
 
 // mayReplace guards against a file that is emptied, missing or cut short, all
 // of which are valid documents. A secret's versions are always whole.
-func mayReplace(old, next *Loaded, files settling) error {
+func mayReplace(old, next *Loaded, files completeness) error {
 	if len(old.Files) > 0 {
 		kept := next.Secrets()
 		switch {
-		case files == unsettled && slices.ContainsFunc(old.Secrets(), func(s string) bool { return !slices.Contains(kept, s) }):
-			return errUnsettled
+		case files == maybePartial && slices.ContainsFunc(old.Secrets(), func(s string) bool { return !slices.Contains(kept, s) }):
+			return errPartial
 		case old.KeyCount() > 0 && next.KeyCount() == 0:
 			return errors.New("the new configuration has no key; restart if that is meant")
 		case old.Auth.Guarded() && !next.Auth.Guarded():

@@ -108,7 +108,7 @@ func TestTheReferenceListsEveryFieldAndVariable(t *testing.T) {
 	}
 	sameNames(t, "fields", fields, wantFields)
 	sameNames(t, "variables", pairs, wantPairs)
-	sameNames(t, "variables with no field", others, append([]string{zaiKeyVariable, targetHostVariable}, homeVariables...))
+	sameNames(t, "variables with no field", others, append([]string{zaiKeyVariable, targetHostVariable}, locationVariables...))
 }
 
 func TestTheReferenceGivesTheRealDefaults(t *testing.T) {

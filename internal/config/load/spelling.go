@@ -45,18 +45,18 @@ func fold(name string) string { return strings.ToLower(separators.Replace(name))
 // tolerance is how many edits still count as a misspelling of name.
 func tolerance(name string) int { return max(2, len(name)/3) }
 
-// homeOf returns the path of the one field that ends in name, or "".
-func homeOf(name string) (home string) {
+// pathOf returns the path of the one field that ends in name, or "".
+func pathOf(name string) (only string) {
 	for _, field := range fieldNames() {
 		before, _, found := strings.Cut("."+strings.ReplaceAll(field, "[]", "")+".", "."+name+".")
 		path := strings.TrimPrefix(before+"."+name, ".")
 		switch {
-		case !found || path == home:
-		case home != "":
+		case !found || path == only:
+		case only != "":
 			return ""
 		default:
-			home = path
+			only = path
 		}
 	}
-	return home
+	return only
 }

@@ -83,9 +83,9 @@ const (
 	targetHostVariable = "GLM_TARGET_HOST"
 )
 
-// homeVariables say where Sluice finds its state and its document. The entry
+// locationVariables say where Sluice finds its state and its document. The entry
 // points read them.
-var homeVariables = []string{"SLUICE_TABLE", "SLUICE_SECRET_ID", "SLUICE_ACCESS_SECRET_ID", "SLUICE_DATA_DIR"}
+var locationVariables = []string{"SLUICE_TABLE", "SLUICE_SECRET_ID", "SLUICE_ACCESS_SECRET_ID", "SLUICE_DATA_DIR"}
 
 const noClustering = "one process uses every core, and instances share their limits through the DynamoDB table in SLUICE_TABLE"
 
@@ -141,7 +141,7 @@ func (d *decoder) noteIdleVariables(env environment) {
 }
 
 func knownVariables() []string {
-	names := append([]string{zaiKeyVariable, targetHostVariable}, homeVariables...)
+	names := append([]string{zaiKeyVariable, targetHostVariable}, locationVariables...)
 	for _, v := range variables {
 		names = append(names, v.name)
 	}

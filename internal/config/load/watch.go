@@ -16,8 +16,8 @@ const (
 	// debounce gathers the several events of one save.
 	debounce = 100 * time.Millisecond
 
-	// settleTime is how much longer files must rest before a credential goes.
-	settleTime = time.Second
+	// restTime is how much longer files must rest before a credential goes.
+	restTime = time.Second
 )
 
 // Watch reloads whenever a file of the configuration changes or appears, until
@@ -41,9 +41,9 @@ func (l *Live) Watch(ctx context.Context) error {
 	// The first run catches a save between the load and the start of the watch.
 	timer := time.NewTimer(debounce)
 	defer timer.Stop()
-	files := unsettled
+	files := maybePartial
 	stir := func() {
-		files = unsettled
+		files = maybePartial
 		timer.Reset(debounce)
 	}
 	for {
@@ -64,9 +64,9 @@ func (l *Live) Watch(ctx context.Context) error {
 			if targets, err = follow(watcher, paths); err != nil {
 				l.log.Warn("a configuration file is not watched", "error", err)
 			}
-			if errors.Is(l.reload(ctx, files), errUnsettled) {
-				files = settled
-				timer.Reset(settleTime)
+			if errors.Is(l.reload(ctx, files), errPartial) {
+				files = complete
+				timer.Reset(restTime)
 			}
 			// Removing one document can uncover another, further along the search path.
 			if now := l.loaded.Load().searched; !slices.Equal(now, paths) {

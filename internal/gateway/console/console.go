@@ -24,6 +24,8 @@ func Mount(g *gateway.Gateway, o server.Options) server.Options {
 }
 
 // Routes returns every route of the admin API.
+//
+//go:generate go test -run TestTheServerKnowsEveryAdminPath -update
 func Routes(g *gateway.Gateway) []admin.Route {
 	status := func(ctx context.Context) (pool.Status, error) { return g.Status(ctx, 0), nil }
 	clientModel := func(ctx context.Context, id string) (string, bool, error) {
@@ -39,15 +41,15 @@ func Routes(g *gateway.Gateway) []admin.Route {
 	}
 	return slices.Concat(
 		admin.Stats{
-			Store: g.Stores.Stats, StoreKind: storeKind, Config: g.Config, Settings: g.Settings,
+			Store: g.Stores.Stats, StoreKind: storeKind, Config: g.Config, Controls: g.Controls,
 			Documents: g.Stores.Documents, Pool: status, Started: time.Now(),
 			Metrics: metrics.Handler{Store: g.Stores.Stats, Config: g.Config, Documents: g.Stores.Documents, Pool: status},
 		}.Routes(),
 		admin.Replay{Queue: g.Replays, Send: resend(g)}.Routes(),
-		admin.Controls{Config: g.Config, Settings: g.Settings, Pool: g.Pool}.Routes(),
+		admin.Controls{Config: g.Config, Controls: g.Controls, Pool: g.Pool}.Routes(),
 		admin.Clients{Registry: g.Tenants}.Routes(),
 		admin.Routing{
-			Config: g.Config, Settings: g.Settings, Affinity: g.Affinity,
+			Config: g.Config, Controls: g.Controls, Affinity: g.Affinity,
 			Pool: status, Load: g.Relay, ClientModel: clientModel,
 		}.Routes(),
 	)

@@ -40,11 +40,11 @@ func readMemory() memory {
 	return memory{allocated: at(0), inUse: at(1) + at(2), held: at(3) - at(4)}
 }
 
-// TendHeap trades memory for speed while the process is small and busy, and the
+// TuneHeap trades memory for speed while the process is small and busy, and the
 // other way round when it is large. It gives memory back to the system once things
 // are quiet, where Go alone would take many minutes. It returns when ctx ends, or
 // at once if the user has tuned the collector.
-func TendHeap(ctx context.Context, getenv func(string) string) {
+func TuneHeap(ctx context.Context, getenv func(string) string) {
 	if getenv("GOGC") != "" || getenv("GOMEMLIMIT") != "" {
 		return
 	}

@@ -92,7 +92,7 @@ func Serve(ctx context.Context, o Options) (err error) {
 		err = errors.Join(err, g.Close(ctx))
 	}()
 	// Reading them now also shows a missing table, before any request does.
-	if _, err := g.Settings.Load(ctx); err != nil {
+	if _, err := g.Controls.Load(ctx); err != nil {
 		return fmt.Errorf("the store cannot be read (`sluice table create` makes a table): %w", err)
 	}
 	keyless := !hasCallerKeys(ctx, g)

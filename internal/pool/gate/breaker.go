@@ -78,7 +78,7 @@ func (b Breaker) Fail(p BreakerPolicy, cause string, probe bool, now Time) Break
 }
 
 // Succeed records a success. A probe's closes the breaker. Any other cancels
-// the oldest failure, so that a busy key with a few stray errors stays in use.
+// the oldest failure, so that a busy key with a few chance errors stays in use.
 func (b Breaker) Succeed(p BreakerPolicy, probe bool, now Time) Breaker {
 	if probe {
 		return Breaker{}

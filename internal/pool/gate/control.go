@@ -15,10 +15,10 @@ type Control struct {
 
 	ByModel ModelCooldowns `json:"y,omitempty"` // of a key; they do not shut its gate, so its users must look
 
-	Limit   Limit    `json:"l,omitzero"`  // of an account on a model
-	Crowd   Crowd    `json:"k,omitzero"`  // the same
-	Penalty Cooldown `json:"p,omitzero"`  // the same; it shuts nothing, and only steers routing
-	Served  bool     `json:"s,omitempty"` // the same: it has answered, though Models had no room to say so
+	Limit       Limit       `json:"l,omitzero"`  // of an account on a model
+	LimitedKeys LimitedKeys `json:"k,omitzero"`  // the same
+	Penalty     Cooldown    `json:"p,omitzero"`  // the same; it shuts nothing, and only steers routing
+	Served      bool        `json:"s,omitempty"` // the same: it has answered, though Models had no room to say so
 
 	Rate   Rate     `json:"r,omitzero"`  // of an account
 	Models []string `json:"m,omitempty"` // an account's models that have gates, so that no scan is needed

@@ -80,9 +80,9 @@ func (c Cooldown) Park(b Backoff, s Strike, now Time) Cooldown {
 	return c
 }
 
-// Relent records a success, which ends the doubling if the attempt began after
+// ResetBackoff records a success, which ends the doubling if the attempt began after
 // the last strike. Only a probe's success ends parking.
-func (c Cooldown) Relent(probe bool, began Time) Cooldown {
+func (c Cooldown) ResetBackoff(probe bool, began Time) Cooldown {
 	if began <= c.Struck || began < c.Until || c.Parked && !probe {
 		return c
 	}
@@ -139,26 +139,26 @@ func (m ModelCooldowns) With(model string, c Cooldown, now Time) (next ModelCool
 	return next
 }
 
-// Crowd is the keys that were rate limited lately. Several at once mean that
+// LimitedKeys are those that were rate limited lately. Several at once mean that
 // the limit is their account's, and trying yet another key will not help.
-type Crowd []Sighting
+type LimitedKeys []LimitedKey
 
-// Sighting is one key's latest 429.
-type Sighting struct {
+// LimitedKey is one key's latest 429.
+type LimitedKey struct {
 	Key string `json:"k"`
 	At  Time   `json:"t"`
 }
 
 const (
-	crowdSize   = 3
-	crowdWindow = 5 * time.Second
+	limitedTogether = 3
+	togetherWithin  = 5 * time.Second
 )
 
-// Join adds a key, and reports whether the crowd is now complete.
-func (c Crowd) Join(key string, now Time) (Crowd, bool) {
-	c = slices.DeleteFunc(slices.Clone(c), func(s Sighting) bool { return now.Sub(s.At) > crowdWindow })
-	if len(c) < crowdSize && !slices.ContainsFunc(c, func(s Sighting) bool { return s.Key == key }) {
-		c = append(c, Sighting{key, now})
+// Join adds a key, and reports whether there are now enough.
+func (c LimitedKeys) Join(key string, now Time) (LimitedKeys, bool) {
+	c = slices.DeleteFunc(slices.Clone(c), func(s LimitedKey) bool { return now.Sub(s.At) > togetherWithin })
+	if len(c) < limitedTogether && !slices.ContainsFunc(c, func(s LimitedKey) bool { return s.Key == key }) {
+		c = append(c, LimitedKey{key, now})
 	}
-	return c, len(c) == crowdSize
+	return c, len(c) == limitedTogether
 }

@@ -40,11 +40,11 @@ const (
 	// A level within this fraction of the edge is as good as at it.
 	nearEdge = 32
 
-	// Without that much traffic the window still creeps up, or stray 429s
+	// Without that much traffic the window still creeps up, or chance 429s
 	// would ratchet it down for good.
 	idleProbe = 5 * time.Minute
 
-	// Nothing has tended a window that is this old.
+	// No tick has visited a window that is this old.
 	forgetLimit = time.Hour
 )
 
@@ -89,7 +89,7 @@ func (l Limit) Decrease(p LimitPolicy, load Load, began, now Time) Limit {
 	}
 	next.Window = max(1, int(float64(from)*p.Factor))
 	if level <= next.Window {
-		next.Edge = window // a stray 429 at low load marks no edge
+		next.Edge = window // a chance 429 at low load marks no edge
 	}
 	return next
 }

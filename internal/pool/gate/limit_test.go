@@ -33,7 +33,7 @@ func TestWindowFindsAnEdgeRestsBelowItAndFollowsItUp(t *testing.T) {
 		{60, 0, 224, 40, "too few requests for another"},
 		{80, 0, 225, 41, "the next probe holds"},
 		{82, 0, 225, 42, ""}, {84, 0, 225, 44, ""}, {86, 0, 225, 48, ""}, {88, 0, 225, 56, ""}, {90, 0, 225, 64, ""},
-		{100, 2, 225, 32, "a stray 429 at low load"},
+		{100, 2, 225, 32, "a chance 429 at low load"},
 		{106, 0, 225, 48, "marks no edge there"},
 		{106 + 3601, -1, 0, 64, "an untended window is forgotten"},
 		{106 + 3602, 0, 0, 64, "and a tick does not bring it back"},
@@ -80,7 +80,7 @@ func TestEveryChangeOfControlLeavesItsOwnResultAlone(t *testing.T) {
 		func(c *gate.Control, now gate.Time) { c.Breaker = c.Breaker.Succeed(breaker, false, now) },
 		func(c *gate.Control, now gate.Time) { c.Penalty = c.Penalty.Cool(backoff, strike(now), now) },
 		func(c *gate.Control, now gate.Time) { c.Cooldown = c.Cooldown.Park(backoff, strike(now), now) },
-		func(c *gate.Control, now gate.Time) { c.Crowd, _ = c.Crowd.Join("key", now) },
+		func(c *gate.Control, now gate.Time) { c.LimitedKeys, _ = c.LimitedKeys.Join("key", now) },
 		func(c *gate.Control, now gate.Time) {
 			c.Limit = c.Limit.Decrease(limit, gate.Load{InFlight: 50}, now-1, now)
 		},

@@ -27,36 +27,36 @@ type Tenants struct {
 func (s *Store) Tenants() *Tenants { return &Tenants{store: s} }
 
 // Get implements tenant.Store.
-func (t *Tenants) Get(ctx context.Context, id string) (tenant.Account, error) {
+func (t *Tenants) Get(ctx context.Context, id string) (tenant.Record, error) {
 	it, err := t.store.get(ctx, clientKey(id))
 	if err != nil {
-		return tenant.Account{}, err
+		return tenant.Record{}, err
 	}
 	return decodeAccount(it)
 }
 
 // Find implements tenant.Store.
-func (t *Tenants) Find(ctx context.Context, hash tenant.Hash) (tenant.Account, error) {
+func (t *Tenants) Find(ctx context.Context, hash tenant.Hash) (tenant.Record, error) {
 	pointer, err := t.store.get(ctx, clientHashKey(hash))
 	if err != nil {
-		return tenant.Account{}, err
+		return tenant.Record{}, err
 	}
 	if pointer == nil {
-		return tenant.Account{}, tenant.ErrUnknown
+		return tenant.Record{}, tenant.ErrUnknown
 	}
 	a, err := t.Get(ctx, pointer.str("id"))
 	if err == nil && a.Hash != hash {
-		return tenant.Account{}, tenant.ErrUnknown
+		return tenant.Record{}, tenant.ErrUnknown
 	}
 	return a, err
 }
 
 // Swap implements tenant.Store. It needs no transaction, which the client's
 // own traffic could hold off for as long as it lasted.
-func (t *Tenants) Swap(ctx context.Context, old, next tenant.Client) (tenant.Account, bool, error) {
+func (t *Tenants) Swap(ctx context.Context, old, next tenant.Client) (tenant.Record, bool, error) {
 	if next.Hash != old.Hash {
 		if _, err := t.store.put(ctx, clientPointer(clientHashKey(next.Hash), next.ID)); err != nil {
-			return tenant.Account{}, false, fmt.Errorf("store the new key of client %s: %w", next.ID, err)
+			return tenant.Record{}, false, fmt.Errorf("store the new key of client %s: %w", next.ID, err)
 		}
 	}
 	u := &update{}
@@ -70,7 +70,7 @@ func (t *Tenants) Swap(ctx context.Context, old, next tenant.Client) (tenant.Acc
 }
 
 // Post implements tenant.Store, with one write.
-func (t *Tenants) Post(ctx context.Context, id string, p tenant.Posting) (tenant.Account, bool, error) {
+func (t *Tenants) Post(ctx context.Context, id string, p tenant.Posting) (tenant.Record, bool, error) {
 	u := &update{}
 	u.when("attribute_exists(rev)")
 	for _, m := range p.Moves {
@@ -91,10 +91,10 @@ func (t *Tenants) Post(ctx context.Context, id string, p tenant.Posting) (tenant
 	return t.change(ctx, id, u)
 }
 
-func (t *Tenants) change(ctx context.Context, id string, u *update) (tenant.Account, bool, error) {
+func (t *Tenants) change(ctx context.Context, id string, u *update) (tenant.Record, bool, error) {
 	it, applied, err := t.store.apply(ctx, clientKey(id), u)
 	if err != nil {
-		return tenant.Account{}, false, err
+		return tenant.Record{}, false, err
 	}
 	a, err := decodeAccount(it)
 	return a, applied, err
@@ -127,7 +127,7 @@ func moveHold(u *update, m tenant.Move) {
 	}
 }
 
-func admitClient(u *update, ad *tenant.Admission) {
+func admitClient(u *update, ad *tenant.Conditions) {
 	u.when("rev = %s", num(ad.Rev))
 	if ad.Ceiling.Tokens > 0 {
 		u.when("ctok < %s", num(ad.Ceiling.Tokens))

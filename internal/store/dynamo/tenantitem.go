@@ -109,9 +109,9 @@ func decodeClient(it item) tenant.Client {
 	return c
 }
 
-func decodeAccount(it item) (tenant.Account, error) {
+func decodeAccount(it item) (tenant.Record, error) {
 	if it == nil {
-		return tenant.Account{}, tenant.ErrUnknown
+		return tenant.Record{}, tenant.ErrUnknown
 	}
 	l := tenant.Ledger{
 		Settled:  totalsOf(it.num("tok"), it.num("usd"), it.num("req"), it.num("unp")),
@@ -121,7 +121,7 @@ func decodeAccount(it item) (tenant.Account, error) {
 	if packed := it.bin("hist"); packed != nil {
 		n := unpackVarints(packed)
 		if len(n) < 5 {
-			return tenant.Account{}, fmt.Errorf("the history of %s is damaged", it.str("pk"))
+			return tenant.Record{}, fmt.Errorf("the history of %s is damaged", it.str("pk"))
 		}
 		l.History = tenant.History{Slot: it.num("slot"), Before: n[0], Month: totalsOf(n[1], n[2], n[3], n[4]), Earlier: n[5:]}
 	}
@@ -130,13 +130,13 @@ func decodeAccount(it item) (tenant.Account, error) {
 		for id := range holds {
 			n := unpackVarints(holds.bin(id))
 			if len(n) != 4 {
-				return tenant.Account{}, fmt.Errorf("a hold of %s is damaged", it.str("pk"))
+				return tenant.Record{}, fmt.Errorf("a hold of %s is damaged", it.str("pk"))
 			}
 			amount := tenant.Amount{Tokens: n[2], Money: usage.Money(n[3])}
 			l.Holds = append(l.Holds, tenant.Hold{ID: id, State: state, Until: gate.Time(n[0]), Serial: n[1], Amount: amount})
 		}
 	}
-	return tenant.Account{Client: decodeClient(it), Ledger: l}, nil
+	return tenant.Record{Client: decodeClient(it), Ledger: l}, nil
 }
 
 func totalsOf(tokens, money, requests, unpriced int64) tenant.Totals {

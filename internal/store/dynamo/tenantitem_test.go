@@ -20,7 +20,7 @@ func TestAClientWrittenInFormat1IsStillRead(t *testing.T) {
 		"slot": num(13), "hist": bin([]byte{14, 15, 16, 17, 18, 0x80, 1, 19}), "rpm": num(20), "used": num(21),
 		"holds": sub(item{"a": bin([]byte{22, 23, 24, 25})}), "lapsed": sub(item{"b": bin([]byte{26, 27, 0, 0})}),
 	})
-	want := tenant.Account{
+	want := tenant.Record{
 		Client: tenant.Client{
 			ID: "id", Rev: 1, Hash: tenant.Hash{2}, Hint: "h", Name: "n", Model: "m",
 			CreatedAt: time.Unix(1, 0).UTC(), ExpiresAt: time.Unix(2, 0).UTC(), LifetimeOffset: 8,

@@ -13,6 +13,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb"
 	"github.com/aws/aws-sdk-go-v2/service/dynamodb/types"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/tenant"
 )
 
@@ -71,7 +72,7 @@ func (t *Tenants) EverCreated(ctx context.Context) (bool, error) {
 
 // List implements tenant.Store, with two reads and one more for every hundred
 // accounts on the page.
-func (t *Tenants) List(ctx context.Context, offset, limit int) ([]tenant.Account, int, error) {
+func (t *Tenants) List(ctx context.Context, offset, limit int) ([]tenant.Record, int, error) {
 	r, err := t.roster(ctx)
 	if err != nil {
 		return nil, 0, err
@@ -98,7 +99,7 @@ func (t *Tenants) List(ctx context.Context, offset, limit int) ([]tenant.Account
 		return nil, 0, err
 	}
 	slices.SortFunc(items, func(a, b item) int { return cmp.Compare(b.num("seq"), a.num("seq")) })
-	page := make([]tenant.Account, len(items))
+	page := make([]tenant.Record, len(items))
 	for i, it := range items {
 		if page[i], err = decodeAccount(it); err != nil {
 			return nil, 0, err
@@ -183,6 +184,8 @@ func (t *Tenants) changeRoster(ctx context.Context, plan func(r *roster, again b
 		if _, collided := errors.AsType[*types.TransactionCanceledException](err); !collided || attempt == attempts {
 			return fmt.Errorf("change the list of clients: %w", err)
 		}
-		time.Sleep(rand.N(time.Duration(attempt) * 10 * time.Millisecond))
+		if err := backoff.Sleep(ctx, rand.N(time.Duration(attempt)*10*time.Millisecond)); err != nil {
+			return fmt.Errorf("change the list of clients: %w", err)
+		}
 	}
 }

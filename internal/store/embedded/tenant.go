@@ -31,14 +31,14 @@ type Tenants struct {
 
 type clientRow struct {
 	seq uint64 // its key in the file, counted up from 1
-	tenant.Account
+	tenant.Record
 }
 
 // Create implements tenant.Store.
 func (t *Tenants) Create(_ context.Context, c tenant.Client) error {
 	t.writing.Lock()
 	defer t.writing.Unlock()
-	row := &clientRow{Account: tenant.Account{Client: c}}
+	row := &clientRow{Record: tenant.Record{Client: c}}
 	if err := t.save(row); err != nil {
 		return err
 	}
@@ -55,25 +55,25 @@ func (t *Tenants) add(row *clientRow) {
 }
 
 // Swap implements tenant.Store.
-func (t *Tenants) Swap(_ context.Context, old, next tenant.Client) (tenant.Account, bool, error) {
+func (t *Tenants) Swap(_ context.Context, old, next tenant.Client) (tenant.Record, bool, error) {
 	t.writing.Lock()
 	defer t.writing.Unlock()
 	row, copied := t.snapshot(old.ID)
 	if row == nil {
-		return tenant.Account{}, false, tenant.ErrUnknown
+		return tenant.Record{}, false, tenant.ErrUnknown
 	}
 	if copied.Rev != old.Rev {
-		return copied.Account, false, nil
+		return copied.Record, false, nil
 	}
 	copied.Client = next
 	if err := t.save(&copied); err != nil {
-		return tenant.Account{}, false, err
+		return tenant.Record{}, false, err
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.byHash, row.Hash)
 	row.Client, t.byHash[next.Hash] = next, row
-	return row.Account, true, nil
+	return row.Record, true, nil
 }
 
 // Delete implements tenant.Store.
@@ -107,30 +107,30 @@ func (t *Tenants) snapshot(id string) (*clientRow, clientRow) {
 }
 
 // Get implements tenant.Store.
-func (t *Tenants) Get(_ context.Context, id string) (tenant.Account, error) {
+func (t *Tenants) Get(_ context.Context, id string) (tenant.Record, error) {
 	if row, copied := t.snapshot(id); row != nil {
-		return copied.Account, nil
+		return copied.Record, nil
 	}
-	return tenant.Account{}, tenant.ErrUnknown
+	return tenant.Record{}, tenant.ErrUnknown
 }
 
 // Find implements tenant.Store.
-func (t *Tenants) Find(_ context.Context, hash tenant.Hash) (tenant.Account, error) {
+func (t *Tenants) Find(_ context.Context, hash tenant.Hash) (tenant.Record, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if row := t.byHash[hash]; row != nil {
-		return row.Account, nil
+		return row.Record, nil
 	}
-	return tenant.Account{}, tenant.ErrUnknown
+	return tenant.Record{}, tenant.ErrUnknown
 }
 
 // List implements tenant.Store.
-func (t *Tenants) List(_ context.Context, offset, limit int) ([]tenant.Account, int, error) {
+func (t *Tenants) List(_ context.Context, offset, limit int) ([]tenant.Record, int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	var page []tenant.Account
+	var page []tenant.Record
 	for i := len(t.ordered) - 1 - offset; i >= 0 && len(page) < limit; i-- {
-		page = append(page, t.ordered[i].Account)
+		page = append(page, t.ordered[i].Record)
 	}
 	return page, len(t.ordered), nil
 }
@@ -143,7 +143,7 @@ func (t *Tenants) EverCreated(context.Context) (bool, error) {
 }
 
 // Post implements tenant.Store.
-func (t *Tenants) Post(_ context.Context, id string, p tenant.Posting) (tenant.Account, bool, error) {
+func (t *Tenants) Post(_ context.Context, id string, p tenant.Posting) (tenant.Record, bool, error) {
 	a, applied, err := t.post(id, p)
 	if applied && p.LastUsed != nil && p.Charge == nil {
 		err = t.flush() // no request does this: it is an operator's change
@@ -151,19 +151,19 @@ func (t *Tenants) Post(_ context.Context, id string, p tenant.Posting) (tenant.A
 	return a, applied, err
 }
 
-func (t *Tenants) post(id string, p tenant.Posting) (tenant.Account, bool, error) {
+func (t *Tenants) post(id string, p tenant.Posting) (tenant.Record, bool, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	row := t.byID[id]
 	if row == nil {
-		return tenant.Account{}, false, tenant.ErrUnknown
+		return tenant.Record{}, false, tenant.ErrUnknown
 	}
 	if !row.Allows(p) {
-		return row.Account, false, nil
+		return row.Record, false, nil
 	}
 	row.Ledger = row.Ledger.With(p)
 	if p.Charge != nil || p.LastUsed != nil {
 		t.markDirty(row, flushDelay)
 	}
-	return row.Account, true, nil
+	return row.Record, true, nil
 }

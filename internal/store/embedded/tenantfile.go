@@ -14,10 +14,10 @@ import (
 
 // Format 1 has one bucket, which exists once a client has been created:
 //
-//	clients   NUMBER   a tenant.Account, as JSON under Go's field names
+//	clients   NUMBER   a tenant.Record, as JSON under Go's field names
 //
 // NUMBER is 8 bytes, big-endian, and counts clients from 1 as they are created.
-// Renaming a field of an Account, or changing tenant.Resolution, changes the
+// Renaming a field of a tenant.Record, or changing tenant.Resolution, changes the
 // format. Holds are left out: they end with the process, as their requests do.
 var clientsBucket = []byte("clients")
 
@@ -45,7 +45,7 @@ func (s *Store) Tenants() (*Tenants, error) {
 		t.ever = true
 		return bucket.ForEach(func(k, stored []byte) error {
 			row := &clientRow{seq: binary.BigEndian.Uint64(k)}
-			if err := json.Unmarshal(stored, &row.Account); err != nil {
+			if err := json.Unmarshal(stored, &row.Record); err != nil {
 				return fmt.Errorf("number %d: %w", row.seq, err)
 			}
 			t.add(row)
@@ -82,7 +82,7 @@ func (t *Tenants) save(rows ...*clientRow) error {
 					return err
 				}
 			}
-			durable := row.Account
+			durable := row.Record
 			durable.Ledger.Holds = nil
 			stored, err := json.Marshal(durable)
 			if err != nil {

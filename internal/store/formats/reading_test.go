@@ -39,9 +39,9 @@ type sample struct {
 
 // reading is every kind of record, as the stores return it.
 type reading struct {
-	Accounts      []tenant.Account
+	Accounts      []tenant.Record
 	Authenticated string
-	Settings      *controls.Settings
+	Settings      *controls.Controls
 	Tick          *tick.Report
 	Traces        []*stats.Record
 	Lifetime      *stats.Rollup

@@ -30,7 +30,7 @@ func Documents(t *testing.T, store controls.Store) {
 		var wg sync.WaitGroup
 		for i := range writers {
 			wg.Go(func() {
-				_, err := controls.New(store).Update(t.Context(), func(s *controls.Settings) error {
+				_, err := controls.New(store).Update(t.Context(), func(s *controls.Controls) error {
 					s.DisabledKeys = append(s.DisabledKeys, fmt.Sprint("key", i))
 					return nil
 				})

@@ -89,13 +89,13 @@ func (tm *team) hire(limits tenant.Limits) member {
 	return member{a.ID, key.Reveal()}
 }
 
-func (tm *team) edit(m member, change func(*tenant.Account)) {
+func (tm *team) edit(m member, change func(*tenant.Record)) {
 	tm.t.Helper()
-	_, err := tm.admin.Update(tm.ctx, m.id, func(a *tenant.Account) error { change(a); return nil })
+	_, err := tm.admin.Update(tm.ctx, m.id, func(a *tenant.Record) error { change(a); return nil })
 	tm.must(err)
 }
 
-func (tm *team) account(m member) *tenant.Account {
+func (tm *team) account(m member) *tenant.Record {
 	tm.t.Helper()
 	a, err := tm.admin.Get(tm.ctx, m.id)
 	tm.must(err)
@@ -180,21 +180,21 @@ type tenantLink struct {
 	reads, writes atomic.Int64
 }
 
-func (l *tenantLink) Get(ctx context.Context, id string) (tenant.Account, error) {
+func (l *tenantLink) Get(ctx context.Context, id string) (tenant.Record, error) {
 	if l.reads.Add(1); l.down.Load() {
-		return tenant.Account{}, errLink
+		return tenant.Record{}, errLink
 	}
 	return l.Store.Get(ctx, id)
 }
 
-func (l *tenantLink) Find(ctx context.Context, hash tenant.Hash) (tenant.Account, error) {
+func (l *tenantLink) Find(ctx context.Context, hash tenant.Hash) (tenant.Record, error) {
 	if l.reads.Add(1); l.down.Load() {
-		return tenant.Account{}, errLink
+		return tenant.Record{}, errLink
 	}
 	return l.Store.Find(ctx, hash)
 }
 
-func (l *tenantLink) Post(ctx context.Context, id string, p tenant.Posting) (tenant.Account, bool, error) {
+func (l *tenantLink) Post(ctx context.Context, id string, p tenant.Posting) (tenant.Record, bool, error) {
 	l.writes.Add(1)
 	fault := delivered
 	if l.down.Load() {
@@ -213,7 +213,7 @@ func (l *tenantLink) Post(ctx context.Context, id string, p tenant.Posting) (ten
 	if fault == delivered || fault == resent {
 		return l.Store.Post(ctx, id, p)
 	}
-	return tenant.Account{}, false, errLink
+	return tenant.Record{}, false, errLink
 }
 
 func (l *tenantLink) deliverLate() {

@@ -65,7 +65,7 @@ var tenantKeyCases = map[string]func(*team){
 		var edits errgroup.Group
 		for range 8 {
 			edits.Go(func() error {
-				_, err := tm.admin.Update(tm.ctx, m.id, func(a *tenant.Account) error { a.Limits.MaxConcurrent++; return nil })
+				_, err := tm.admin.Update(tm.ctx, m.id, func(a *tenant.Record) error { a.Limits.MaxConcurrent++; return nil })
 				return err
 			})
 		}
@@ -117,7 +117,7 @@ var tenantKeyCases = map[string]func(*team){
 	"an edit reaches a warm process with its next request": func(tm *team) {
 		m, s := tm.hire(tenant.Limits{}), tm.sandbox()
 		s.spend(m, 1)
-		tm.edit(m, func(a *tenant.Account) { a.Model = "other" })
+		tm.edit(m, func(a *tenant.Record) { a.Model = "other" })
 		_, err := s.try(m, 1)
 		tm.mustFail(err, tenant.ErrChanged)
 		c, err := s.Authenticate(tm.ctx, m.key)
@@ -128,12 +128,12 @@ var tenantKeyCases = map[string]func(*team){
 
 	"a key expires, and works again at once when its date is moved": func(tm *team) {
 		m, s := tm.hire(tenant.Limits{}), tm.sandbox()
-		tm.edit(m, func(a *tenant.Account) { a.ExpiresAt = teamEpoch.Add(time.Hour) })
+		tm.edit(m, func(a *tenant.Record) { a.ExpiresAt = teamEpoch.Add(time.Hour) })
 		s.spend(m, 1)
 		tm.wait(time.Hour + time.Second)
 		_, err := s.try(m, 1)
 		tm.mustFail(err, tenant.ErrExpired)
-		tm.edit(m, func(a *tenant.Account) { a.ExpiresAt = time.Time{} })
+		tm.edit(m, func(a *tenant.Record) { a.ExpiresAt = time.Time{} })
 		s.spend(m, 1)
 	},
 

@@ -58,7 +58,7 @@ var tenantQuotaCases = map[string]func(*team){
 			s.refused(m, quotaSpent(24*time.Hour+tenant.Resolution))
 		}
 		teamWants(tm, "writes", s.link.writes.Load(), 2)
-		tm.edit(m, func(a *tenant.Account) { a.Limits.TokensPerDay = 101 })
+		tm.edit(m, func(a *tenant.Record) { a.Limits.TokensPerDay = 101 })
 		_, err := s.try(m, 1)
 		tm.mustFail(err, tenant.ErrChanged)
 		s.spend(m, 1)

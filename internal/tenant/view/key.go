@@ -65,7 +65,7 @@ type Month struct {
 }
 
 // Show measures an account at now.
-func Show(a *tenant.Account, now time.Time) Key {
+func Show(a *tenant.Record, now time.Time) Key {
 	s, limits := a.Standing(now), a.Limits
 	return Key{
 		ID:                  a.ID,

@@ -10,7 +10,7 @@ import (
 )
 
 // Cancel undoes the claims, and gives back what they drew from the buckets.
-func (h *Hold) Cancel(ctx context.Context) {
+func (h *Grant) Cancel(ctx context.Context) {
 	h.Release(ctx, func(c gate.Claim, r *gate.Release) {
 		r.Requests, r.Tokens = -c.Requests.Cost, -c.Tokens.Cost
 	})
@@ -18,7 +18,7 @@ func (h *Hold) Cancel(ctx context.Context) {
 
 // Release ends the claims. It lets amend add to each gate's release first.
 // What the store does not take goes to the backlog. Releasing again does nothing.
-func (h *Hold) Release(ctx context.Context, amend func(gate.Claim, *gate.Release)) {
+func (h *Grant) Release(ctx context.Context, amend func(gate.Claim, *gate.Release)) {
 	g, claims := h.gates, h.claims
 	h.claims = nil
 	g.each(len(claims), func(i int) {
@@ -43,7 +43,7 @@ func (g *Gates) SetHealth(ctx context.Context, id gate.ID, h gate.Health) {
 	}
 }
 
-func (g *Gates) releaseShared(ctx context.Context, c *held, r gate.Release) error {
+func (g *Gates) releaseShared(ctx context.Context, c *granted, r gate.Release) error {
 	// A claim or a renewal that is still on its way can put the lease back after this release.
 	overtaking := c.Lease != "" && c.doubt.Pending()
 	err := g.send(storepolicy.Deferrable(context.WithoutCancel(ctx)), r)

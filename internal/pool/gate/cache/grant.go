@@ -9,19 +9,19 @@ import (
 	"sluice/internal/pool/gate"
 )
 
-// Hold is a set of claims that were admitted together. Its methods must not be
+// Grant is a set of claims that were admitted together. Its methods must not be
 // called concurrently. A cancelled context cuts none of them short, since that
 // would leave the outcome of a write unknown.
-type Hold struct {
+type Grant struct {
 	gates  *Gates
-	claims []held
+	claims []granted
 
-	// StoreErr is set if the hold rests on this process's view alone: it says why the
+	// StoreErr is set if the grant rests on this process's view alone: it says why the
 	// store could not judge a claim, or show the watched gates.
 	StoreErr error
 }
 
-type held struct {
+type granted struct {
 	gate.Claim
 	state    *gate.State // as the claim left it
 	admitted bool
@@ -32,8 +32,8 @@ type held struct {
 // Take claims every gate or none, and refreshes the watched gates on the way.
 // All of it costs one round trip. Take returns nil if a gate refused, and an
 // error if the store failed and may not be bypassed.
-func (g *Gates) Take(ctx context.Context, claims []gate.Claim, watch []gate.ID) (*Hold, error) {
-	h := &Hold{gates: g, claims: make([]held, len(claims))}
+func (g *Gates) Take(ctx context.Context, claims []gate.Claim, watch []gate.ID) (*Grant, error) {
+	h := &Grant{gates: g, claims: make([]granted, len(claims))}
 	for i, c := range claims {
 		h.claims[i].Claim = c
 	}
@@ -45,19 +45,19 @@ func (g *Gates) Take(ctx context.Context, claims []gate.Claim, watch []gate.ID) 
 		h.Cancel(ctx)
 		return nil, err
 	}
-	if slices.ContainsFunc(h.claims, func(c held) bool { return !c.admitted }) {
+	if slices.ContainsFunc(h.claims, func(c granted) bool { return !c.admitted }) {
 		h.Cancel(ctx)
 		return nil, nil
 	}
 	return h, nil
 }
 
-func (c *held) claimIn(ctx context.Context, view *gate.Memory, now gate.Time) {
+func (c *granted) claimIn(ctx context.Context, view *gate.Memory, now gate.Time) {
 	c.state, c.admitted, _ = view.Claim(ctx, c.Claim, nil, now)
 }
 
 // claimShared asks the store, and where that may be bypassed, the view in its place.
-func (h *Hold) claimShared(ctx context.Context, watch []gate.ID) error {
+func (h *Grant) claimShared(ctx context.Context, watch []gate.ID) error {
 	g, errs := h.gates, make([]error, len(h.claims)+1)
 	g.each(len(errs), func(i int) {
 		if i == len(h.claims) {
@@ -95,8 +95,8 @@ func (g *Gates) Isolate(ids ...gate.ID) {
 	}
 }
 
-// State returns a gate as the hold's claim left it, or nil if it has none there.
-func (h *Hold) State(id gate.ID) *gate.State {
+// State returns a gate as the grant's claim left it, or nil if it has none there.
+func (h *Grant) State(id gate.ID) *gate.State {
 	for _, c := range h.claims {
 		if c.Gate == id {
 			return c.state
@@ -106,7 +106,7 @@ func (h *Hold) State(id gate.ID) *gate.State {
 }
 
 // DropStates forgets them, so that a long request does not keep them in memory.
-func (h *Hold) DropStates() {
+func (h *Grant) DropStates() {
 	for i := range h.claims {
 		h.claims[i].state = nil
 	}
@@ -114,7 +114,7 @@ func (h *Hold) DropStates() {
 
 // Renew extends the leases, and tells the store of those that it missed during
 // an outage. Where a lease had run out and its slot is taken, it marks the gate.
-func (h *Hold) Renew(ctx context.Context, expires gate.Time) error {
+func (h *Grant) Renew(ctx context.Context, expires gate.Time) error {
 	g, errs := h.gates, make([]error, len(h.claims))
 	ctx = storepolicy.Urgent(context.WithoutCancel(ctx))
 	g.each(len(h.claims), func(i int) {
@@ -136,7 +136,7 @@ func (h *Hold) Renew(ctx context.Context, expires gate.Time) error {
 	return cmp.Or(errs...)
 }
 
-func (g *Gates) renew(ctx context.Context, c *held) (kept bool, err error) {
+func (g *Gates) renew(ctx context.Context, c *granted) (kept bool, err error) {
 	if g.Shared() {
 		var s *gate.State
 		s, kept, err = g.remote.Renew(c.doubt.Watch(ctx), c.Claim, g.Now())

@@ -18,8 +18,8 @@ type Drift struct {
 	Detail string `json:"detail"`
 }
 
-// Tended is what one call of Tend found and did.
-type Tended struct {
+// Reconciled is what one call of Reconcile found and did.
+type Reconciled struct {
 	Swept      int // expired leases
 	Drift      []Drift
 	Recovering bool // a limit may grow within the next few ticks
@@ -32,17 +32,17 @@ const (
 	clockTolerance = 5 * time.Second
 )
 
-// Tend is the pool's part of a tick: it grows the adaptive limits, sweeps
+// Reconcile is the pool's part of a tick: it grows the adaptive limits, sweeps
 // expired leases and looks for drift. Each step goes by the stored state and the
 // time, so running it twice, late or concurrently does no harm.
-func (p *Pool) Tend(ctx context.Context, cfg *config.Config) (Tended, error) {
+func (p *Pool) Reconcile(ctx context.Context, cfg *config.Config) (Reconciled, error) {
 	l := p.layout(cfg)
 	if err := p.refreshAll(ctx, l, 0); err != nil {
-		return Tended{}, err
+		return Reconciled{}, err
 	}
 	ids := append(l.fixedGates(), p.modelGates(l)...)
 
-	t := Tended{Drift: p.drift(l, ids)}
+	t := Reconciled{Drift: p.drift(l, ids)}
 	var errs []error
 	for _, id := range ids {
 		n, err := p.gates.Sweep(ctx, id)
@@ -57,7 +57,7 @@ func (p *Pool) Tend(ctx context.Context, cfg *config.Config) (Tended, error) {
 			t.Recovering, errs = t.Recovering || recovering, append(errs, err)
 		}
 	}
-	p.waiters.wake()
+	p.sleepers.Wake()
 	return t, errors.Join(errs...)
 }
 

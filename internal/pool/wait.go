@@ -3,41 +3,28 @@ package pool
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"time"
 
+	"sluice/internal/calls/backoff"
 	"sluice/internal/pool/gate"
 	"sluice/internal/pool/gate/cache"
+	"sluice/internal/pool/queue"
 )
 
-// The queue is a gate whose leases are the waiters. Nothing can wake a waiter in
-// another process, so waiters poll, with reads: a refused write is billed like any other.
 const (
-	headPoll    = 100 * time.Millisecond
-	longestPoll = time.Second
-
 	// overdue is how long a waiter leaves a free slot to those ahead of it. They
 	// may be frozen or dead, and their leases last much longer than this.
-	overdue = longestPoll * 3 / 2
+	overdue = queue.LongestPoll * 3 / 2
 
 	// leaving is how long a waiter that has been admitted may still show in the queue.
 	leaving = 100 * time.Millisecond
 )
 
-// pollDelay returns how long a waiter sleeps. Were all to poll as often as the first,
-// a long line would slow the very hand-overs that it waits for. So each waiter ahead
-// adds a small part of the time waited so far, since a long wait means a slow line.
-func pollDelay(ahead int, waited time.Duration) time.Duration {
-	d := min(headPoll+time.Duration(ahead)*max(waited, time.Second)/300, longestPoll)
-	return d - rand.N(d/2)
-}
-
 // waiter is a request's place in the queue.
 type waiter struct {
-	id   waiterID
-	wake chan struct{}
+	queue.Sleeper
 
-	hold    *cache.Hold
+	grant   *cache.Grant
 	renewAt gate.Time
 
 	ahead         int       // at the last poll
@@ -62,14 +49,14 @@ func (a *admission) wait(ctx context.Context, b *blocked) error {
 	case hopeless && b.behindLarger && !lookedTwice:
 		// A larger waiter that has just taken its tokens would seem to need them again.
 		a.lookingAgain = true
-		return sleep(ctx, leaving, nil)
+		return backoff.Sleep(ctx, leaving)
 	case hopeless && b.open != nil && !a.Unjudged:
 		return a.trickle(ctx, b.open, now)
 	case hopeless || now >= deadline && b.soonest > now:
 		return b.refusal(now)
 	case now >= deadline:
 		return &Refusal{Reason: QueueTimeout, RetryAfter: a.retryAfter()}
-	case a.waiter != nil && a.crowdedOut(now):
+	case a.waiter != nil && a.displaced(now):
 		return &Refusal{Reason: QueueFull, RetryAfter: a.retryAfter()}
 	case a.waiter != nil:
 		return a.pause(ctx, b, now)
@@ -92,23 +79,11 @@ func (a *admission) pause(ctx context.Context, b *blocked, now gate.Time) error 
 	}
 	w.ahead = b.ahead
 	if now >= w.renewAt {
-		_ = w.hold.Renew(ctx, now.Add(ttl)) // the next poll meets the same error
+		_ = w.grant.Renew(ctx, now.Add(ttl)) // the next poll meets the same error
 		w.renewAt = now.Add(ttl / 3)
 	}
-	until := min(a.began.Add(a.Patience), b.recheck, w.renewAt, now.Add(pollDelay(b.ahead, now.Sub(a.began))))
-	return sleep(ctx, max(until.Sub(now), time.Millisecond), w.wake)
-}
-
-func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-wake:
-	case <-timer.C:
-	}
-	return nil
+	until := min(a.began.Add(a.Patience), b.recheck, w.renewAt, now.Add(queue.PollDelay(b.ahead, now.Sub(a.began))))
+	return backoff.SleepUnless(ctx, max(until.Sub(now), time.Millisecond), w.Wake)
 }
 
 func (b *blocked) refusal(now gate.Time) *Refusal {
@@ -130,26 +105,26 @@ func (a *admission) retryAfter() time.Duration {
 }
 
 func (a *admission) join(ctx context.Context, lane string) error {
-	queue, ttl := a.layout.queue, a.Config.Store.LeaseTTL
-	w := &waiter{id: newWaiterID(a.Arrived, lane, a.Tokens, a.gates.NewLease()+a.tag), wake: make(chan struct{}, 1)}
-	for range len(queue.shards) + claimLimit {
+	places, ttl := a.layout.queue, a.Config.Store.LeaseTTL
+	w := &waiter{Sleeper: queue.Sleeper{ID: queue.NewID(a.Arrived, lane, a.Tokens, a.gates.NewLease()+a.tag), Wake: make(chan struct{}, 1)}}
+	for range len(places.shards) + claimLimit {
 		now := a.gates.Now()
-		full := queue.free(a.gates, now) == 0
-		if queue.limit == 0 || full && a.crowdedOut(now) {
+		full := places.free(a.gates, now) == 0
+		if places.limit == 0 || full && a.displaced(now) {
 			break
 		}
-		claim := queue.claim(queue.firstOrAnyFree(a.gates, now), gate.Lease{ID: string(w.id), Expires: now.Add(ttl)})
-		if full { // until the caller with the most waiters finds its last one crowded out
+		claim := places.claim(places.firstOrAnyFree(a.gates, now), gate.Lease{ID: string(w.ID), Expires: now.Add(ttl)})
+		if full { // until the caller with the most waiters finds that its last has lost its place
 			claim.Slots += queueShard
 		}
-		hold, err := a.gates.Take(ctx, []gate.Claim{claim}, nil)
+		grant, err := a.gates.Take(ctx, []gate.Claim{claim}, nil)
 		if err != nil {
 			return err
 		}
-		if hold != nil {
-			w.hold, w.renewAt, a.waiter = hold, now.Add(ttl/3), w
-			if a.waiters.add(w); full {
-				a.waiters.wakeLast()
+		if grant != nil {
+			w.grant, w.renewAt, a.waiter = grant, now.Add(ttl/3), w
+			if a.sleepers.Add(&w.Sleeper); full {
+				a.sleepers.WakeLast()
 			}
 			return nil
 		}
@@ -159,9 +134,9 @@ func (a *admission) join(ctx context.Context, lane string) error {
 
 func (a *admission) leaveQueue(ctx context.Context) {
 	if a.waiter != nil {
-		a.waiter.hold.Cancel(ctx)
-		a.waiters.remove(a.waiter)
-		a.waiters.wake()
+		a.waiter.grant.Cancel(ctx)
+		a.sleepers.Remove(&a.waiter.Sleeper)
+		a.sleepers.Wake()
 	}
 }
 
@@ -171,7 +146,7 @@ func (p *Pool) queued(l *layout, now gate.Time) (n int, oldest time.Duration) {
 		for _, lease := range p.gates.View(id).Leases {
 			if lease.Expires > now {
 				n++
-				oldest = max(oldest, now.Sub(waiterID(lease.ID).arrival()))
+				oldest = max(oldest, now.Sub(queue.ID(lease.ID).Arrival()))
 			}
 		}
 	}

@@ -6,12 +6,13 @@ import (
 
 	"sluice/internal/outcome"
 	"sluice/internal/pool/gate"
+	"sluice/internal/pool/queue"
 )
 
 const never = gate.Time(math.MaxInt64)
 
-// offer is what one target could do for a request, by this process's view.
-type offer struct {
+// capacity is what one target could do for a request, by this process's view.
+type capacity struct {
 	tokens    int64     // that a key must have to spare
 	tokensDue gate.Time // when the waiter that needs so many gives up
 	ready     []*key    // could start it now
@@ -32,8 +33,8 @@ type offer struct {
 	modelBound bool // the model's window is what is full, not the keys
 }
 
-// accountOffer is the part of an offer that an account's keys share.
-type accountOffer struct {
+// accountCapacity is the part of a capacity that an account's keys share.
+type accountCapacity struct {
 	account       *account
 	model         string // as the target names it
 	name          string // as gates do
@@ -43,68 +44,68 @@ type accountOffer struct {
 	windowFull    bool
 }
 
-// offer surveys a target's keys, as far as they are eligible. It asks them
+// capacity surveys a target's keys, as far as they are eligible. It asks them
 // for the tokens of the largest waiter ahead, if that is more: a trickle of small
 // requests could otherwise keep a bucket from ever filling for a large one.
-func (a *admission) offer(t Target, ahead line, eligible keyFilter, now gate.Time) offer {
-	o := offer{tokens: a.Tokens, soonest: never, soonestHealthy: never, hope: never, expected: never}
-	if ahead.n > 0 {
-		o.tokens, o.tokensDue = max(a.Tokens, ahead.largest.tokens()), ahead.largest.arrival().Add(a.Config.Pool.QueueTimeout)
+func (a *admission) capacity(t Target, ahead queue.Line, eligible keyFilter, now gate.Time) capacity {
+	c := capacity{tokens: a.Tokens, soonest: never, soonestHealthy: never, hope: never, expected: never}
+	if ahead.N > 0 {
+		c.tokens, c.tokensDue = max(a.Tokens, ahead.Largest.Tokens()), ahead.Largest.Arrival().Add(a.Config.Pool.QueueTimeout)
 	}
-	var accounts []accountOffer
+	var accounts []accountCapacity
 	for _, k := range a.layout.providers[t.Provider.Name].keys {
 		if !eligible(k, t) {
 			continue
 		}
 		model := t.modelOn(k)
-		i := slices.IndexFunc(accounts, func(ao accountOffer) bool { return ao.account == k.account && ao.model == model })
+		i := slices.IndexFunc(accounts, func(ac accountCapacity) bool { return ac.account == k.account && ac.model == model })
 		if i < 0 {
-			i, accounts = len(accounts), append(accounts, a.accountOffer(k.account, model, now))
+			i, accounts = len(accounts), append(accounts, a.accountCapacity(k.account, model, now))
 		}
-		if room := a.survey(&o, k, &accounts[i], now); room > 0 && accounts[i].room > 0 {
+		if room := a.survey(&c, k, &accounts[i], now); room > 0 && accounts[i].room > 0 {
 			accounts[i].keyRoom += room
-			o.ready = append(o.ready, k)
+			c.ready = append(c.ready, k)
 		}
 	}
-	for _, ao := range accounts {
-		o.room += min(ao.room, ao.keyRoom)
-		o.modelBound = o.modelBound || ao.windowFull || ao.cooling
+	for _, ac := range accounts {
+		c.room += min(ac.room, ac.keyRoom)
+		c.modelBound = c.modelBound || ac.windowFull || ac.cooling
 	}
-	return o
+	return c
 }
 
-// survey notes in o when k could be ready, and returns the room that it has now.
-func (a *admission) survey(o *offer, k *key, ao *accountOffer, now gate.Time) int {
-	view, claim := a.gates.View(k.slots.first()), k.claim(o.tokens, a.Free)
-	if o.tokens > a.Tokens && view.Tokens.ReadyAt(claim.Tokens) > o.tokensDue {
+// survey notes in c when k could be ready, and returns the room that it has now.
+func (a *admission) survey(c *capacity, k *key, ac *accountCapacity, now gate.Time) int {
+	view, claim := a.gates.View(k.slots.first()), k.claim(c.tokens, a.Free)
+	if c.tokens > a.Tokens && view.Tokens.ReadyAt(claim.Tokens) > c.tokensDue {
 		claim = k.claim(a.Tokens, a.Free) // only a refund can serve that waiter, and holding back brings none
 	}
 	control := &view.Control
-	cooldown := longerCooldown(control, ao.name)
-	rested := max(cooldown.Until, ao.readyAt, view.Requests.ReadyAt(claim.Requests))
+	cooldown := longerCooldown(control, ac.name)
+	rested := max(cooldown.Until, ac.readyAt, view.Requests.ReadyAt(claim.Requests))
 	readyAt := max(rested, view.ReadyAt(claim))
 
-	o.soonest = min(o.soonest, readyAt)
+	c.soonest = min(c.soonest, readyAt)
 	switch {
 	case control.Breaker.OpenUntil > now:
 		if rested <= now {
-			o.open = a.openLongest(o.open, k)
+			c.open = a.openLongest(c.open, k)
 		}
 	case view.InFlight(now) > 0: // what they reserved may well come back
-		o.hope = min(o.hope, rested)
+		c.hope = min(c.hope, rested)
 	default:
-		o.hope = min(o.hope, readyAt)
+		c.hope = min(c.hope, readyAt)
 	}
-	if cooldown.Until <= now && !control.OnTrial() && !ao.cooling {
-		o.soonestHealthy = min(o.soonestHealthy, readyAt)
+	if cooldown.Until <= now && !control.OnTrial() && !ac.cooling {
+		c.soonestHealthy = min(c.soonestHealthy, readyAt)
 	}
-	if expected := max(readyAt, cooldown.Resets); expected < o.expected {
+	if expected := max(readyAt, cooldown.Resets); expected < c.expected {
 		cause := outcome.Kind(cooldown.Cause)
 		faulty := control.Breaker.OpenUntil > now ||
 			cooldown.Until > now && cause != outcome.RateLimited && cause != outcome.Exhausted
-		o.expected, o.limited = expected, !faulty
+		c.expected, c.limited = expected, !faulty
 	}
-	o.modelBound = o.modelBound || cooldown.Until > max(now, control.Cooldown.Until)
+	c.modelBound = c.modelBound || cooldown.Until > max(now, control.Cooldown.Until)
 
 	room := k.slots.free(a.gates, now)
 	switch {
@@ -118,22 +119,22 @@ func (a *admission) survey(o *offer, k *key, ao *accountOffer, now gate.Time) in
 	return view.Tokens.Room(claim.Tokens, now, view.Requests.Room(claim.Requests, now, room))
 }
 
-func (a *admission) accountOffer(acct *account, modelName string, now gate.Time) accountOffer {
-	ao := accountOffer{account: acct, model: modelName, room: plenty}
+func (a *admission) accountCapacity(acct *account, modelName string, now gate.Time) accountCapacity {
+	ac := accountCapacity{account: acct, model: modelName, room: plenty}
 	if modelName != "" {
 		m := a.layout.model(acct, modelName)
-		ao.name = m.name
-		ao.room = a.window(a.layout, m, now).free(a.gates, now)
-		ao.readyAt = a.gates.View(m.gate).Control.ShutUntil()
-		ao.windowFull, ao.cooling = ao.room == 0, ao.readyAt > now
+		ac.name = m.name
+		ac.room = a.window(a.layout, m, now).free(a.gates, now)
+		ac.readyAt = a.gates.View(m.gate).Control.ShutUntil()
+		ac.windowFull, ac.cooling = ac.room == 0, ac.readyAt > now
 	}
 	if acct.rated && !a.Free {
 		view := a.gates.View(acct.gate)
 		charge := view.Control.Rate.Charge(a.layout.ratePolicy())
-		ao.room = view.Requests.Room(charge, now, ao.room)
-		ao.readyAt = max(ao.readyAt, view.Requests.ReadyAt(charge))
+		ac.room = view.Requests.Room(charge, now, ac.room)
+		ac.readyAt = max(ac.readyAt, view.Requests.ReadyAt(charge))
 	}
-	return ao
+	return ac
 }
 
 // longerCooldown returns a key's own cooldown or the one on a model, whichever ends later.
