@@ -17,56 +17,56 @@ func TestARequestThatAlwaysFailsBlamesNoKey(t *testing.T) {
 	t.Parallel()
 	for _, fault := range []sim.Fault{sim.ServerError, sim.Hangup, sim.Overloaded} {
 		t.Run(fault.Name, func(t *testing.T) {
-			onBothStores(t, func(t *testing.T, start deploy) {
+			onBothStores(t, func(t *testing.T, start starter) {
 				provider, document := startProvider(t, sim.Options{}, twoKeys)
 				provider.FailWhen(saying(poison), fault)
-				tm := start(t, document)
+				d := start(t, document)
 				for range 6 {
-					if h := tm.operator().call(http.MethodPost, messagesPath, question(poison)); h.status < 500 {
-						t.Fatalf("the failing request got %d: %s", h.status, h.body)
+					if resp := d.operator().call(http.MethodPost, messagesPath, question(poison)); resp.status < 500 {
+						t.Fatalf("the failing request got %d: %s", resp.status, resp.body)
 					}
-					tm.blamesNoKey()
+					d.blamesNoKey()
 				}
-				tm.operator().post(question("Hello"))
+				d.operator().post(question("Hello"))
 			})
 		})
 	}
 }
 
 func TestAKeyThatAloneFailsIsOpenAfterFiveRequests(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, sim.Options{}, twoKeys)
 		provider.FailAlways(keyA, sim.ServerError)
-		tm := start(t, document, keysInTurn)
+		d := start(t, document, keysInTurn)
 		eventually(t, "five requests have met the broken key", func() bool {
-			tm.operator().post(question("Hello"))
+			d.operator().post(question("Hello"))
 			return provider.Ledger(keyA).Faults == 5
 		})
-		if keys := tm.keys(); breakerOf(keys[0]) != "OPEN" || breakerOf(keys[1]) != "CLOSED" {
+		if keys := d.keys(); breakerOf(keys[0]) != "OPEN" || breakerOf(keys[1]) != "CLOSED" {
 			t.Errorf("want only the first key open, got %v", keys)
 		}
 	})
 }
 
 func TestARetryNeverGoesToAHalfOpenKey(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, sim.Options{}, threeKeys)
 		provider.FailAlways(keyA, sim.Unauthorized)
 		provider.FailAlways(keyB, sim.Unauthorized)
-		tm := start(t, document+"pool: {breaker: {threshold: 2, cooldown_ms: 1000}}\n", keysInTurn)
+		d := start(t, document+"pool: {breaker: {threshold: 2, cooldown_ms: 1000}}\n", keysInTurn)
 		eventually(t, "two breakers have opened", func() bool {
-			tm.operator().post(question("Hello"))
-			keys := tm.keys()
+			d.operator().post(question("Hello"))
+			keys := d.keys()
 			return breakerOf(keys[0]) != "CLOSED" && breakerOf(keys[1]) != "CLOSED"
 		})
 		eventually(t, "both are due a probe", func() bool {
-			keys := tm.keys()
+			keys := d.keys()
 			return breakerOf(keys[0]) == "HALF_OPEN" && breakerOf(keys[1]) == "HALF_OPEN"
 		})
 
 		provider.FailWhen(saying(poison), sim.ServerError)
 		before := len(provider.Requests())
-		tm.operator().call(http.MethodPost, messagesPath, question(poison))
+		d.operator().call(http.MethodPost, messagesPath, question(poison))
 		attempts := keysUsed(provider)[before:]
 		if len(attempts) < 2 || slices.Contains(attempts[1:], keyA) || slices.Contains(attempts[1:], keyB) {
 			t.Errorf("want retries on the closed key only, but the attempts went to %v", attempts)
@@ -75,16 +75,16 @@ func TestARetryNeverGoesToAHalfOpenKey(t *testing.T) {
 }
 
 func TestAPoolWhoseBreakersAreAllOpenRecoversWithinSeconds(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, sim.Options{}, twoKeys)
 		provider.FailAlways(sim.AnyKey, sim.Unauthorized)
-		tm := start(t, document)
+		d := start(t, document)
 		served := func() bool {
-			return tm.operator().call(http.MethodPost, messagesPath, question("Hello")).status == http.StatusOK
+			return d.operator().call(http.MethodPost, messagesPath, question("Hello")).status == http.StatusOK
 		}
 		eventually(t, "every breaker has opened", func() bool {
 			served()
-			keys := tm.keys()
+			keys := d.keys()
 			return breakerOf(keys[0]) != "CLOSED" && breakerOf(keys[1]) != "CLOSED"
 		})
 
@@ -101,14 +101,14 @@ func TestARateLimitOnOneModelLeavesAnotherServed(t *testing.T) {
 	t.Parallel()
 	for _, wait := range []time.Duration{50 * time.Second, time.Hour} {
 		t.Run(wait.String(), func(t *testing.T) {
-			onBothStores(t, func(t *testing.T, start deploy) {
+			onBothStores(t, func(t *testing.T, start starter) {
 				provider, document := startProvider(t, sim.Options{}, twoKeys)
 				provider.FailWhen(forModel(opusModel), sim.RetryAfter(wait))
-				d := start(t, document).operator()
-				d.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting(opusModel))
+				c := start(t, document).operator()
+				c.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting(opusModel))
 				wantCalls(t, provider, 2)
-				d.post(greeting(sonnetModel))
-				d.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting(opusModel))
+				c.post(greeting(sonnetModel))
+				c.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting(opusModel))
 				wantCalls(t, provider, 3)
 			})
 		})
@@ -116,12 +116,12 @@ func TestARateLimitOnOneModelLeavesAnotherServed(t *testing.T) {
 }
 
 func TestAUsedUpPlanParksTheKeyForEveryModel(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, sim.Options{Kind: sim.ZAI}, oneKey)
 		provider.FailWhen(forModel("glm-4.7"), sim.ZAIError(1308, sim.ZAIAnthropic))
-		d := start(t, document).operator()
-		d.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting("glm-4.7"))
-		d.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting("glm-4.5-air"))
+		c := start(t, document).operator()
+		c.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting("glm-4.7"))
+		c.expect(http.StatusTooManyRequests, http.MethodPost, messagesPath, greeting("glm-4.5-air"))
 		wantCalls(t, provider, 1)
 	})
 }
@@ -129,17 +129,17 @@ func TestAUsedUpPlanParksTheKeyForEveryModel(t *testing.T) {
 func TestAnEmptyBalanceParksTheKeysHoweverManyModelsTheyHaveServed(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, twoKeys)
-	tm := teamOnOneServer(t, document)
+	d := startServe(t, document)
 	for i := range 16 {
-		tm.operator().post(greeting(fmt.Sprint("earlier-model-", i)))
+		d.operator().post(greeting(fmt.Sprint("earlier-model-", i)))
 	}
-	tm.operator().post(greeting(model))
+	d.operator().post(greeting(model))
 
 	provider.FailAlways(sim.AnyKey, sim.Billing)
 	for range 4 {
-		tm.operator().call(http.MethodPost, messagesPath, greeting(model))
+		d.operator().call(http.MethodPost, messagesPath, greeting(model))
 	}
-	if calls, status := provider.Ledger(sim.AnyKey).Faults, tm.health().at("status").Str; calls != 2 || status != "DEGRADED" {
+	if calls, status := provider.Ledger(sim.AnyKey).Faults, d.health().at("status").Str; calls != 2 || status != "DEGRADED" {
 		t.Errorf("four requests made %d calls and left the gateway %s, want 2 and DEGRADED", calls, status)
 	}
 }
@@ -153,24 +153,24 @@ func TestATargetThatCannotCarryARequestIsPassedOver(t *testing.T) {
 	}
 	t.Run("in a rotation", func(t *testing.T) {
 		native, translated := vendors(t)
-		d := serveDoor(t, routingDocument("strategy: round_robin", native, translated))
+		c := startServe(t, routingDocument("strategy: round_robin", native, translated)).operator()
 		for range 4 {
-			d.post(body)
+			c.post(body)
 		}
 	})
 	t.Run("in a retry", func(t *testing.T) {
 		native, translated := vendors(t)
 		native.FailNext(sim.AnyKey, 1, sim.Overloaded)
-		serveDoor(t, routingDocument("strategy: failover", native, translated)).post(body)
+		startServe(t, routingDocument("strategy: failover", native, translated)).operator().post(body)
 		if used := keysUsed(native.Server); len(used) != 2 || used[0] == used[1] {
 			t.Errorf("want one attempt on each native key, got %v", used)
 		}
 	})
 	t.Run("unless it is the only one", func(t *testing.T) {
 		_, translated := vendors(t)
-		h := serveDoor(t, routingDocument("", translated)).call(http.MethodPost, messagesPath, body)
-		if h.status != http.StatusBadRequest || !strings.Contains(h.body, "mcp_servers") {
-			t.Errorf("got %d: %s", h.status, h.body)
+		resp := startServe(t, routingDocument("", translated)).operator().call(http.MethodPost, messagesPath, body)
+		if resp.status != http.StatusBadRequest || !strings.Contains(resp.body, "mcp_servers") {
+			t.Errorf("got %d: %s", resp.status, resp.body)
 		}
 	})
 }

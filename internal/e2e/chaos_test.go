@@ -21,17 +21,16 @@ const (
 	chaosSlots = 3
 	chaosLease = 6 * time.Second
 	chaosWords = 6
-	keyC       = "provider-key-cccccccc"
 )
 
 // chaosClient is a client key, and what its requests were seen to get.
 type chaosClient struct {
-	teammate
+	clientKey
 	complete, broken atomic.Int64
 }
 
 type chaos struct {
-	*team
+	*deployment
 	provider *sim.Server
 	clients  []*chaosClient
 
@@ -48,11 +47,11 @@ func TestChaos(t *testing.T) {
 	}
 	provider, document := startProvider(t, sim.Options{Pace: 25 * time.Millisecond, Words: chaosWords, Seed: 1}, twoKeys, "max_concurrent: 3")
 	provider.SetKey(sim.Key{Secret: keyC})
-	c := &chaos{provider: provider, team: teamOnLambda(t, document, "SLUICE_LEASE_TTL=6000", "GLM_CIRCUIT_COOLDOWN=1000")}
+	c := &chaos{provider: provider, deployment: startLambda(t, document, "SLUICE_LEASE_TTL=6000", "GLM_CIRCUIT_COOLDOWN=1000")}
 	for range clients {
-		c.clients = append(c.clients, &chaosClient{teammate: c.enlist(`"tokenLimitPerDay":10000000`)})
+		c.clients = append(c.clients, &chaosClient{clientKey: c.createClientKey(`"tokenLimitPerDay":10000000`)})
 	}
-	c.asks(c.enlist(), http.StatusOK)
+	c.createClientKey().ask(http.StatusOK)
 	perAnswer := chargeable(provider.Ledger(sim.AnyKey).Tokens)
 
 	provider.FailSometimes(sim.AnyKey, 0.15, sim.ServerError, sim.Overloaded, sim.ErrorIn200, sim.Empty, sim.Hangup,
@@ -81,17 +80,17 @@ func TestChaos(t *testing.T) {
 
 // request sends one, and checks that it cannot be mistaken for what it is not.
 func (c *chaos) request() {
-	client := c.clients[int(c.sent.Add(1))%len(c.clients)]
-	h, err := client.hear(c.Context(), http.MethodPost, "/v1/messages", question("Hello"))
+	user := c.clients[int(c.sent.Add(1))%len(c.clients)]
+	resp, err := user.do(http.MethodPost, "/v1/messages", question("Hello"))
 	switch {
-	case strings.Contains(h.body, "message_stop"):
-		if client.complete.Add(1); strings.Count(h.body, "text_delta") != chaosWords || strings.Contains(h.body, "event: error") {
-			c.Errorf("a cut stream looks complete: %s", h.body)
+	case strings.Contains(resp.body, "message_stop"):
+		if user.complete.Add(1); strings.Count(resp.body, "text_delta") != chaosWords || strings.Contains(resp.body, "event: error") {
+			c.t.Errorf("a cut stream looks complete: %s", resp.body)
 		}
-	case err == nil && h.at("type").Str == "error":
+	case err == nil && resp.at("type").Str == "error":
 		time.Sleep(100 * time.Millisecond) // refused whole, so it may not be charged at all
 	default:
-		if client.broken.Add(1); !strings.Contains(h.body, "event: error") {
+		if user.broken.Add(1); !strings.Contains(resp.body, "event: error") {
 			c.silent.Add(1)
 		}
 	}
@@ -128,11 +127,11 @@ func (c *chaos) strike(running context.Context, wg *sync.WaitGroup) {
 func (c *chaos) reloadAndRotate(document string, apart time.Duration) {
 	reload := func() {
 		for range 20 { // it may meet the throttling
-			if h, _ := c.admin.hear(c.Context(), http.MethodPost, "/reload", ""); h.status == http.StatusOK {
+			if resp, _ := c.admin.do(http.MethodPost, "/reload", ""); resp.status == http.StatusOK {
 				return
 			}
 		}
-		c.Error("the reload never got through")
+		c.t.Error("the reload never got through")
 	}
 	time.Sleep(apart)
 	c.stack.Secrets.Put(c.stack.ConfigARN, "keySelection: {useWeightedSelection: false}\n"+document)
@@ -142,15 +141,15 @@ func (c *chaos) reloadAndRotate(document string, apart time.Duration) {
 	secret := rotation.Open(c.stack.Secrets.Config(), c.stack.ConfigARN)
 	var err error
 	for range 20 { // the probe may meet one of the provider's faults
-		if _, err = secret.Stage(c.Context(), config.NewKey("main", keyB).ID, keyC); err != nil {
+		if _, err = secret.Stage(c.t.Context(), config.NewKey("main", keyB).ID, keyC); err != nil {
 			break
 		}
-		if _, err = secret.Rotate(c.Context(), 50*time.Millisecond); err == nil {
+		if _, err = secret.Rotate(c.t.Context(), 50*time.Millisecond); err == nil {
 			break
 		}
 	}
 	if err != nil {
-		c.Errorf("rotate: %v", err)
+		c.t.Errorf("rotate: %v", err)
 	}
 	reload()
 }
@@ -158,24 +157,24 @@ func (c *chaos) reloadAndRotate(document string, apart time.Duration) {
 // checkSlots makes sure that no limit was exceeded, and that every slot can be had again.
 func (c *chaos) checkSlots() {
 	c.provider.Heal(sim.AnyKey)
-	eventually(c.T, "the killed sandboxes' leases run out, and the keys recover", func() bool {
-		h := c.expect(http.StatusOK, c.admin, http.MethodGet, "/backpressure", "")
-		return h.at("current").Int() == 0 && h.at("queue.current").Int() == 0
+	eventually(c.t, "the killed sandboxes' leases run out, and the keys recover", func() bool {
+		resp := c.admin.get("/backpressure")
+		return resp.at("current").Int() == 0 && resp.at("queue.current").Int() == 0
 	})
-	spare := c.enlist()
+	spare := c.createClientKey()
 	var wg sync.WaitGroup
 	for range 4 * chaosSlots { // a key on trial takes one request at a time
-		wg.Go(func() { c.asks(spare, http.StatusOK) })
+		wg.Go(func() { spare.ask(http.StatusOK) })
 	}
 	wg.Wait()
 	hold := c.provider.Hold(sim.AnyKey, sim.MidStream)
 	for range 2 * chaosSlots {
-		wg.Go(func() { c.asks(spare, http.StatusOK) })
+		wg.Go(func() { spare.ask(http.StatusOK) })
 	}
-	waiting, cancel := context.WithTimeout(c.Context(), 20*time.Second)
+	waiting, cancel := context.WithTimeout(c.t.Context(), 20*time.Second)
 	defer cancel()
 	if err := hold.Await(waiting, 2*chaosSlots); err != nil {
-		c.Errorf("a slot has leaked: %v", err)
+		c.t.Errorf("a slot has leaked: %v", err)
 	}
 	hold.Release()
 	wg.Wait()
@@ -183,7 +182,7 @@ func (c *chaos) checkSlots() {
 	for _, key := range []string{keyA, keyB, keyC} {
 		// keyB was rotated out before the hold, and on a slow machine may never have filled.
 		if ledger := c.provider.Ledger(key); ledger.Peak > chaosSlots || ledger.Peak < chaosSlots && key != keyB {
-			c.Errorf("%s had %d requests at once, and allows %d", key, ledger.Peak, chaosSlots)
+			c.t.Errorf("%s had %d requests at once, and allows %d", key, ledger.Peak, chaosSlots)
 		}
 	}
 }
@@ -192,19 +191,19 @@ func (c *chaos) checkSlots() {
 // had no broken request, and for them any double charge shows.
 func (c *chaos) checkCharges(perAnswer int64) {
 	var answers, broken, charged int64
-	for _, client := range c.clients {
-		key, complete := c.record(client.teammate), client.complete.Load()
-		most := complete + client.broken.Load()
+	for _, user := range c.clients {
+		key, complete := c.record(user.clientKey), user.complete.Load()
+		most := complete + user.broken.Load()
 		// A broken stream's output is an estimate, which may pass the real figure.
-		if key.Usage.LifetimeRequests > most || key.TotalLifetimeTokens > most*perAnswer+client.broken.Load()*chaosWords {
-			c.Errorf("charged %d requests and %d tokens for %d whole answers of %d tokens and %d broken ones",
+		if key.Usage.LifetimeRequests > most || key.TotalLifetimeTokens > most*perAnswer+user.broken.Load()*chaosWords {
+			c.t.Errorf("charged %d requests and %d tokens for %d whole answers of %d tokens and %d broken ones",
 				key.Usage.LifetimeRequests, key.TotalLifetimeTokens, complete, perAnswer, most-complete)
 		}
 		answers, broken, charged = answers+complete, broken+most-complete, charged+key.Usage.LifetimeRequests
 	}
-	c.Logf("%d requests: %d whole, %d broken, %d charged; %d kills", c.sent.Load(), answers, broken, charged, c.kills)
+	c.t.Logf("%d requests: %d whole, %d broken, %d charged; %d kills", c.sent.Load(), answers, broken, charged, c.kills)
 	// A charge that the store refused is lost only if its sandbox is killed before it can try again.
 	if answers == 0 || charged < answers-c.kills {
-		c.Errorf("%d answers, but %d charged", answers, charged)
+		c.t.Errorf("%d answers, but %d charged", answers, charged)
 	}
 }

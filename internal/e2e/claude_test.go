@@ -20,21 +20,21 @@ import (
 )
 
 func TestClaudeCodeCompletesAToolTurnWhileAKeyFails(t *testing.T) {
-	for home, start := range homes {
+	for name, start := range starters {
 		for _, kind := range []sim.Kind{sim.Anthropic, sim.OpenAI} {
-			t.Run(home+"/"+string(kind), func(t *testing.T) {
+			t.Run(name+"/"+string(kind), func(t *testing.T) {
 				t.Parallel()
 				dir := t.TempDir()
 				note := filepath.Join(dir, "note.txt")
 				must(t, os.WriteFile(note, []byte("the lock keeper's name is Ottilie\n"), 0o600))
 				provider, document := startProvider(t, sim.Options{Kind: kind, Strict: true, Reply: readThenTell(note)}, twoKeys)
-				g := start(t, document+"    model_mapping: {claude-sonnet-5-5: "+model+"}\n")
+				c := start(t, document+"    model_mapping: {claude-sonnet-5-5: "+model+"}\n").proxy
 
 				// One key always breaks off, and the other is overloaded at its first try.
 				provider.FailNext(keyB, 1, sim.ErrorIn200)
 				provider.FailAlways(keyA, sim.CutBeforeContent)
 
-				if said := runClaudeCode(t, g, dir, "Read the note."); !strings.Contains(said, "Ottilie") {
+				if said := runClaudeCode(t, c, dir, "Read the note."); !strings.Contains(said, "Ottilie") {
 					t.Errorf("Claude Code said %q", said)
 				}
 				if l := provider.Ledger(sim.AnyKey); l.Faults == 0 || l.Served < 2 {
@@ -56,7 +56,7 @@ func TestClaudeCodeNamesAWrongProviderKeyWithinSeconds(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey)
 	provider.FailAlways(keyA, wrongKey)
-	said, err := tryClaudeCode(t, 20*time.Second, homes["serve"](t, document), t.TempDir(), "Say hi.")
+	said, err := tryClaudeCode(t, 20*time.Second, startServe(t, document).proxy, t.TempDir(), "Say hi.")
 	if errors.Is(err, context.DeadlineExceeded) || !strings.Contains(said, wrongKeyCause) || strings.Contains(said, "/login") {
 		t.Errorf("after %d calls to the provider, Claude Code ended with %v and said %q", provider.Ledger(keyA).Requests, err, said)
 	}
@@ -66,11 +66,11 @@ func TestAWrongProviderKeyIsNamedAndNotWorthRetryingEvenOnceItsBreakerIsOpen(t *
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey)
 	provider.FailAlways(keyA, wrongKey)
-	d := serveDoor(t, document)
+	c := startServe(t, document).operator()
 	for i := range 10 {
-		h := d.call(http.MethodPost, messagesPath, question("Hello"))
-		if retry := h.header.Get("X-Should-Retry"); retry != "false" || !strings.Contains(h.at("error.message").Str, wrongKeyCause) {
-			t.Fatalf("request %d got %d with x-should-retry %q: %s", i+1, h.status, retry, h.body)
+		resp := c.call(http.MethodPost, messagesPath, question("Hello"))
+		if retry := resp.header.Get("X-Should-Retry"); retry != "false" || !strings.Contains(resp.at("error.message").Str, wrongKeyCause) {
+			t.Fatalf("request %d got %d with x-should-retry %q: %s", i+1, resp.status, retry, resp.body)
 		}
 	}
 }
@@ -90,9 +90,9 @@ func readThenTell(path string) func(*sim.Prompt) sim.Reply {
 
 // runClaudeCode runs one turn offline. Its own retries are off, so that it
 // cannot make up for an error that reaches it.
-func runClaudeCode(t *testing.T, g gateway, dir, prompt string) string {
+func runClaudeCode(t *testing.T, c client, dir, prompt string) string {
 	t.Helper()
-	said, err := tryClaudeCode(t, 2*patience, g, dir, prompt, "CLAUDE_CODE_MAX_RETRIES=0", "CLAUDE_CODE_DISABLE_NONSTREAMING_FALLBACK=1")
+	said, err := tryClaudeCode(t, 2*patience, c, dir, prompt, "CLAUDE_CODE_MAX_RETRIES=0", "CLAUDE_CODE_DISABLE_NONSTREAMING_FALLBACK=1")
 	if err != nil {
 		t.Fatalf("Claude Code failed: %v\n%s", err, said)
 	}
@@ -100,7 +100,7 @@ func runClaudeCode(t *testing.T, g gateway, dir, prompt string) string {
 }
 
 // tryClaudeCode runs one turn offline, and kills it at the time limit.
-func tryClaudeCode(t *testing.T, limit time.Duration, g gateway, dir, prompt string, env ...string) (string, error) {
+func tryClaudeCode(t *testing.T, limit time.Duration, c client, dir, prompt string, env ...string) (string, error) {
 	t.Helper()
 	platform := runtime.GOOS + "-" + strings.Replace(runtime.GOARCH, "amd64", "x64", 1)
 	binary := filepath.Join(testbed.Root(t), "testdata/tools/node_modules/@anthropic-ai/claude-code-"+platform, "claude")
@@ -111,7 +111,7 @@ func tryClaudeCode(t *testing.T, limit time.Duration, g gateway, dir, prompt str
 	defer cancel()
 	cmd := exec.CommandContext(ctx, binary, "--bare", "--model", "claude-sonnet-5-5", "-p", prompt)
 	cmd.Dir, cmd.Env = dir, append([]string{
-		"HOME=" + t.TempDir(), "ANTHROPIC_BASE_URL=" + g.url, "ANTHROPIC_AUTH_TOKEN=" + g.key,
+		"HOME=" + t.TempDir(), "ANTHROPIC_BASE_URL=" + c.url, "ANTHROPIC_AUTH_TOKEN=" + c.key,
 		"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC=1", "DISABLE_AUTOUPDATER=1", "DISABLE_TELEMETRY=1", "DISABLE_ERROR_REPORTING=1",
 	}, env...)
 	output, err := cmd.CombinedOutput()

@@ -1,7 +1,6 @@
 package e2e_test
 
 import (
-	"io"
 	"net/http"
 	"os"
 	"os/exec"
@@ -20,38 +19,26 @@ var (
 )
 
 // visit does what a demo's welcome suggests, and returns its admin API.
-func visit(t *testing.T, demo *testbed.Process) gateway {
+func visit(t *testing.T, demo *testbed.Process) client {
 	curl := demo.Await(t, printedCurl)
-	response, err := gateway{curl[1], curl[2]}.send(t.Context(), http.MethodPost, "/v1/messages", curl[3])
+	stream, err := newClient(t, curl[1], curl[2]).likeSDK().send(http.MethodPost, "/v1/messages", curl[3])
 	must(t, err)
-	must(t, whole(response))
+	must(t, whole(stream))
 
 	link := demo.Await(t, printedDashboard)
-	admin := gateway{link[1], link[2]}
-	eventually(t, "sample traffic is in the traces", func() bool { return strings.Contains(admin.get(t, "/traces"), "Support chat") })
+	admin := newClient(t, link[1], link[2]).likeSDK()
+	eventually(t, "sample traffic is in the traces", func() bool { return strings.Contains(admin.get("/traces").body, "Support chat") })
 	return admin
-}
-
-func (g gateway) get(t *testing.T, path string) string {
-	t.Helper()
-	response, err := g.send(t.Context(), http.MethodGet, path, "")
-	must(t, err)
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode != http.StatusOK {
-		t.Fatalf("GET %s: %s, %v: %s", path, response.Status, err, body)
-	}
-	return string(body)
 }
 
 func TestTheDemoServesItsCurlLineIgnoresRealKeysAndLeavesNothing(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	demo := testbed.Run(t, dir, []string{"HOME=" + dir, "TMPDIR=" + dir, "ZAI_API_KEY=real.key", "GLM_TARGET_HOST=127.0.0.1:1"}, "demo")
-	if providers := (gateway{demo.URL, "dummy"}).get(t, "/v1/providers"); strings.Count(providers, `"base_url"`) != 3 || strings.Contains(providers, "127.0.0.1:1/") {
+	if providers := newClient(t, demo.URL, "dummy").likeSDK().get("/v1/providers").body; strings.Count(providers, `"base_url"`) != 3 || strings.Contains(providers, "127.0.0.1:1/") {
 		t.Errorf("want only the three simulated providers, got %s", providers)
 	}
-	if page := visit(t, demo).get(t, "/dashboard"); !strings.Contains(page, "<html") {
+	if page := visit(t, demo).get("/dashboard").body; !strings.Contains(page, "<html") {
 		t.Errorf("the dashboard is %.200s", page)
 	}
 

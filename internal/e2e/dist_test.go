@@ -34,10 +34,10 @@ func TestTheArchiveServesOutsideTheCheckout(t *testing.T) {
 
 	_, document := startProvider(t, sim.Options{}, oneKey)
 	must(t, os.WriteFile(filepath.Join(home, "config.yaml"), []byte(document), 0o600))
-	g := gateway{testbed.RunBinary(t, binary, home, []string{"HOME=" + home}, "serve").URL, "dummy"}
-	g.mustAsk(t, "from the archive")
+	c := newClient(t, testbed.RunBinary(t, binary, home, []string{"HOME=" + home}, "serve").URL, "dummy").likeSDK()
+	c.mustStream("from the archive")
 	for _, page := range []string{"/dashboard", "/docs"} {
-		if !strings.Contains(g.get(t, page), "<html") {
+		if !strings.Contains(c.get(page).body, "<html") {
 			t.Errorf("%s is not a page", page)
 		}
 	}

@@ -17,9 +17,9 @@ func TestAKeyRejectedInGeminisEnvelopeIsHiddenFromCallers(t *testing.T) {
 	provider.FailAlways(keyA, sim.Respond("invalid key", sim.IsKeyRejected, http.StatusBadRequest, nil,
 		`[{"error":{"code":400,"message":"API key not valid. Please pass a valid API key.","status":"INVALID_ARGUMENT","details":`+
 			`[{"@type":"type.googleapis.com/google.rpc.ErrorInfo","reason":"API_KEY_INVALID","domain":"googleapis.com"}]}}]`))
-	d := serveDoor(t, document, keysInTurn)
+	c := startServe(t, document, keysInTurn).operator()
 	for range 4 {
-		d.expect(http.StatusOK, http.MethodPost, chatPath, greeting(model))
+		c.expect(http.StatusOK, http.MethodPost, chatPath, greeting(model))
 	}
 	if provider.Ledger(keyA).Faults == 0 {
 		t.Error("no request met the rejected key")
@@ -55,11 +55,11 @@ func TestAnErrorAboutTheAccountParksTheKey(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{Kind: r.kind}, oneKey)
 			provider.FailAlways(keyA, sim.Respond(name, sim.IsExhausted, r.status, nil, r.body))
-			tm := teamOnOneServer(t, document)
-			if h := tm.operator().call(http.MethodPost, messagesPath, greeting(model)); h.status < 400 || r.want != 0 && h.status != r.want {
-				t.Errorf("got %d: %s", h.status, h.body)
+			d := startServe(t, document)
+			if resp := d.operator().call(http.MethodPost, messagesPath, greeting(model)); resp.status < 400 || r.want != 0 && resp.status != r.want {
+				t.Errorf("got %d: %s", resp.status, resp.body)
 			}
-			if key := tm.keys()[0]; key.Get("usable").Bool() || time.Until(key.Get("cooldownUntil").Time()) < 30*time.Second {
+			if key := d.keys()[0]; key.Get("usable").Bool() || time.Until(key.Get("cooldownUntil").Time()) < 30*time.Second {
 				t.Errorf("the key is not parked: %s", key.Raw)
 			}
 			wantCalls(t, provider, 1)
@@ -74,10 +74,10 @@ func TestARequestTooLargeForOneProvidersRateGoesToAnotherAndCoolsNoKey(t *testin
 	groq.FailNext(sim.AnyKey, 1, sim.Respond("over the rate", sim.IsNotEntitled, http.StatusRequestEntityTooLarge, http.Header{"Retry-After": {"50"}},
 		`{"error":{"message":"Request too large for model test-model on tokens per minute (TPM): Limit 6000, Requested 21000, `+
 			`please reduce your message size and try again.","type":"tokens","code":"rate_limit_exceeded"}}`))
-	tm := teamOnOneServer(t, routingDocument("", groq, spare))
-	tm.operator().lands(model, "spare/"+model)
-	tm.blamesNoKey()
-	tm.operator().lands(model, "groq/"+model)
+	d := startServe(t, routingDocument("", groq, spare))
+	d.operator().lands(model, "spare/"+model)
+	d.blamesNoKey()
+	d.operator().lands(model, "groq/"+model)
 }
 
 func TestAResponseThatFailsOnItsInputIsNotRetriedAndBlamesNoKey(t *testing.T) {
@@ -91,15 +91,15 @@ func TestAResponseThatFailsOnItsInputIsNotRetriedAndBlamesNoKey(t *testing.T) {
 				`{"id":"resp_1","object":"response","status":"failed","output":[],"error":{"code":%q,"message":%q}}}`, code, cause)
 			provider.FailAlways(sim.AnyKey, sim.Respond(code, sim.IsCaller, http.StatusOK,
 				http.Header{"Content-Type": {"text/event-stream"}}, "event: response.failed\ndata: "+failed+"\n\n"))
-			tm := teamOnOneServer(t, document)
+			d := startServe(t, document)
 			for i := range 10 {
-				h := tm.operator().call(http.MethodPost, responsesPath, `{"model":"gpt-5","stream":true,"input":"Hello"}`)
-				if h.status >= 500 || !strings.Contains(h.body, cause) {
-					t.Errorf("got %d: %s", h.status, h.body)
+				resp := d.operator().call(http.MethodPost, responsesPath, `{"model":"gpt-5","stream":true,"input":"Hello"}`)
+				if resp.status >= 500 || !strings.Contains(resp.body, cause) {
+					t.Errorf("got %d: %s", resp.status, resp.body)
 				}
 				wantCalls(t, provider, i+1)
 			}
-			tm.blamesNoKey()
+			d.blamesNoKey()
 		})
 	}
 }
@@ -119,8 +119,8 @@ func TestAWaitStatedOnlyInTheBodyBecomesTheRetryAfter(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{Kind: sim.OpenAI}, oneKey)
 			provider.FailAlways(keyA, sim.Respond(name, sim.IsRateLimited, http.StatusTooManyRequests, nil, c.body))
-			h := serveDoor(t, document).expect(http.StatusTooManyRequests, http.MethodPost, chatPath, greeting(model))
-			if got, _ := strconv.Atoi(h.header.Get("Retry-After")); got < c.seconds-3 || got > c.seconds+1 {
+			resp := startServe(t, document).operator().expect(http.StatusTooManyRequests, http.MethodPost, chatPath, greeting(model))
+			if got, _ := strconv.Atoi(resp.header.Get("Retry-After")); got < c.seconds-3 || got > c.seconds+1 {
 				t.Errorf("Retry-After is %d, want about %d", got, c.seconds)
 			}
 			wantCalls(t, provider, 1)

@@ -36,11 +36,11 @@ func TestValidationRefusesAProviderAtTheGatewaysOwnAddress(t *testing.T) {
 
 // serveLoop starts a gateway whose first provider is a reverse proxy to that
 // gateway. The proxy refuses to go round for ever.
-func serveLoop(t *testing.T, otherProviders string) door {
+func serveLoop(t *testing.T, otherProviders string) client {
 	proxy := httptest.NewUnstartedServer(nil)
 	t.Cleanup(proxy.Close)
-	d := serveDoor(t, providerAt("http://"+proxy.Listener.Addr().String())+otherProviders)
-	target, err := url.Parse(d.url)
+	c := startServe(t, providerAt("http://"+proxy.Listener.Addr().String())+otherProviders).operator()
+	target, err := url.Parse(c.url)
 	must(t, err)
 	var rounds atomic.Int32
 	proxy.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -51,15 +51,15 @@ func serveLoop(t *testing.T, otherProviders string) door {
 		httputil.NewSingleHostReverseProxy(target).ServeHTTP(w, r)
 	})
 	proxy.Start()
-	return d
+	return c
 }
 
 func TestALoopThroughAProxyIsNamedAndNotWorthRetrying(t *testing.T) {
 	t.Parallel()
-	h := serveLoop(t, "").call(http.MethodPost, messagesPath, question("Hello"))
-	retry := h.header.Get("X-Should-Retry")
-	if h.status != http.StatusLoopDetected || !strings.Contains(h.at("error.message").Str, "loop") || retry != "false" {
-		t.Errorf("got %d with x-should-retry %q: %s", h.status, retry, h.body)
+	resp := serveLoop(t, "").call(http.MethodPost, messagesPath, question("Hello"))
+	retry := resp.header.Get("X-Should-Retry")
+	if resp.status != http.StatusLoopDetected || !strings.Contains(resp.at("error.message").Str, "loop") || retry != "false" {
+		t.Errorf("got %d with x-should-retry %q: %s", resp.status, retry, resp.body)
 	}
 }
 
@@ -73,6 +73,6 @@ func TestAProviderThatLoopsIsLeftForTheNext(t *testing.T) {
 func TestOneGatewayInFrontOfAnotherIsNoLoop(t *testing.T) {
 	t.Parallel()
 	_, document := startProvider(t, sim.Options{}, oneKey)
-	inner := serveDoor(t, document)
-	serveDoor(t, providerAt(inner.url)).post(question("Hello")).mustFinish(t)
+	inner := startServe(t, document).operator()
+	startServe(t, providerAt(inner.url)).operator().post(question("Hello")).mustFinish(t)
 }

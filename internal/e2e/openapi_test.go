@@ -12,14 +12,14 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"sluice/internal/config"
-	assembly "sluice/internal/gateway"
+	"sluice/internal/gateway"
 	"sluice/internal/gateway/console"
 	"sluice/internal/sim"
 )
 
 // mountedRoutes lists the patterns that a gateway mounts behind the admin token.
 func mountedRoutes(t *testing.T) (patterns []string) {
-	g := assembly.New(assembly.Options{Config: config.Fixed(config.Default()), Log: slog.New(slog.DiscardHandler)})
+	g := gateway.New(gateway.Options{Config: config.Fixed(config.Default()), Log: slog.New(slog.DiscardHandler)})
 	t.Cleanup(g.Affinity.Close)
 	for _, route := range console.Routes(g) {
 		patterns = append(patterns, route.Pattern)
@@ -29,12 +29,12 @@ func mountedRoutes(t *testing.T) (patterns []string) {
 
 func TestTheOpenAPIDocumentDescribesEveryRouteAndItsAnswer(t *testing.T) {
 	t.Parallel()
-	for name, home := range teamHomes {
+	for name, start := range starters {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{Kind: sim.ZAI}, twoKeys)
-			tm := home(t, document, "SLUICE_CAPTURE=true", "GLM_MAX_RETRIES=0")
-			spec, err := openapi3.NewLoader().LoadFromData([]byte(tm.reads("/openapi.json").body))
+			d := start(t, document, "SLUICE_CAPTURE=true", "GLM_MAX_RETRIES=0")
+			spec, err := openapi3.NewLoader().LoadFromData([]byte(d.admin.get("/openapi.json").body))
 			must(t, err)
 			operations := map[string]*openapi3.Operation{}
 			for path, item := range spec.Paths.Map() {
@@ -50,18 +50,18 @@ func TestTheOpenAPIDocumentDescribesEveryRouteAndItsAnswer(t *testing.T) {
 			// Lists are checked before there is anything in them, and after.
 			for _, route := range documented {
 				if method, path, _ := strings.Cut(route, " "); method == http.MethodGet && !strings.Contains(path, "{") {
-					fitsOperation(t, route, operations[route], tm.reads(path))
+					fitsOperation(t, route, operations[route], d.admin.get(path))
 				}
 			}
-			client := tm.enlist(`"tokenLimitPerDay":100000`)
-			tm.asks(client, http.StatusOK)
+			user := d.createClientKey(`"tokenLimitPerDay":100000`)
+			user.ask(http.StatusOK)
 			provider.FailNext(sim.AnyKey, 1, sim.ServerError)
-			trace := tm.asks(client, http.StatusInternalServerError).header.Get("X-Sluice-Request-Id")
-			eventually(t, "it is captured", func() bool { return tm.reads("/replay-queue").at("entries.#").Int() == 1 })
-			tm.awaitCounted(2)
+			trace := user.ask(http.StatusInternalServerError).header.Get("X-Sluice-Request-Id")
+			eventually(t, "it is captured", func() bool { return d.admin.get("/replay-queue").at("entries.#").Int() == 1 })
+			d.awaitCounted(2)
 
 			fill := strings.NewReplacer(
-				"/keys/{id}", "/keys/"+tm.reads("/stats").at("keys.0.id").Str, "/admin/api-keys/{id}", client.path, "{key}", client.key, "{id}", trace)
+				"/keys/{id}", "/keys/"+d.admin.get("/stats").at("keys.0.id").Str, "/admin/api-keys/{id}", user.path, "{key}", user.key, "{id}", trace)
 			bodies := map[string]string{
 				"POST /admin/api-keys": `{"name":"Grace"}`, "PUT /admin/api-keys/{id}": `{"model":null}`,
 				"POST /replay-queue": `{"traceId":"` + trace + `","dryRun":true}`,
@@ -74,10 +74,10 @@ func TestTheOpenAPIDocumentDescribesEveryRouteAndItsAnswer(t *testing.T) {
 						continue
 					}
 					if path != "/health" {
-						stranger := tm.expect(http.StatusUnauthorized, gateway{tm.admin.url, "wrong"}, method, fill.Replace(path), bodies[route])
+						stranger := d.admin.withKey("wrong").require(http.StatusUnauthorized, method, fill.Replace(path), bodies[route])
 						fitsOperation(t, route, operations[route], stranger)
 					}
-					answer, err := tm.admin.hear(t.Context(), method, fill.Replace(path), bodies[route])
+					answer, err := d.admin.do(method, fill.Replace(path), bodies[route])
 					if must(t, err); answer.status/100 != 2 {
 						t.Errorf("%s: %d %s", route, answer.status, answer.body)
 					}
@@ -88,18 +88,18 @@ func TestTheOpenAPIDocumentDescribesEveryRouteAndItsAnswer(t *testing.T) {
 	}
 }
 
-func fitsOperation(t *testing.T, route string, operation *openapi3.Operation, answer heard) {
+func fitsOperation(t *testing.T, route string, operation *openapi3.Operation, answer response) {
 	t.Helper()
-	response := operation.Responses.Status(answer.status)
-	if response == nil {
+	documented := operation.Responses.Status(answer.status)
+	if documented == nil {
 		t.Errorf("%s answers %d, which is not documented", route, answer.status)
 		return
 	}
-	if answer.body == "" && len(response.Value.Content) == 0 {
+	if answer.body == "" && len(documented.Value.Content) == 0 {
 		return
 	}
 	contentType := answer.header.Get("Content-Type")
-	content := response.Value.Content.Get(contentType)
+	content := documented.Value.Content.Get(contentType)
 	if content == nil {
 		t.Errorf("%s answers with %s, which is not documented", route, contentType)
 		return

@@ -11,7 +11,6 @@ import (
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
 	"sluice/internal/sim/storeproxy"
-	"sluice/internal/sim/testbed"
 )
 
 func TestTrafficOutlastsAStoreThatIsSilentDownOrForbiddenAndSaysSo(t *testing.T) {
@@ -27,21 +26,21 @@ func TestTrafficOutlastsAStoreThatIsSilentDownOrForbiddenAndSaysSo(t *testing.T)
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
-			s := testbed.Fleet(t, stack.Options{Document: document, MaxSandboxes: 1})
-			operator := functionURL(s)
+			d := startLambdaWith(t, stack.Options{Document: document, MaxSandboxes: 1})
+			s, operator := d.stack, d.proxy
 			health := func(store, problem string) func() bool {
 				return func() bool {
-					h, err := operator.hear(t.Context(), http.MethodGet, "/health", "")
-					return err == nil && h.status == http.StatusOK && h.at("store").Str == store && strings.Contains(h.at("problem").Str, problem)
+					resp, err := operator.do(http.MethodGet, "/health", "")
+					return err == nil && resp.status == http.StatusOK && resp.at("store").Str == store && strings.Contains(resp.at("problem").Str, problem)
 				}
 			}
 			ask := func(when, degraded string) {
-				must(t, s.Proxy.Idle(t.Context()))
-				response := operator.open(t)
-				if err, got := whole(response), response.Header.Get("X-Sluice-Degraded"); err != nil || got != degraded {
+				d.awaitIdle()
+				stream := operator.openStream()
+				if err, got := whole(stream), stream.Header.Get("X-Sluice-Degraded"); err != nil || got != degraded {
 					t.Fatalf("%s: %v, and marked %q", when, err, got)
 				}
-				must(t, s.Proxy.Idle(t.Context()))
+				d.awaitIdle()
 			}
 			ask("before the outage", "")
 
@@ -50,9 +49,9 @@ func TestTrafficOutlastsAStoreThatIsSilentDownOrForbiddenAndSaysSo(t *testing.T)
 			ask("during the outage", c.header)
 			eventually(t, "the outage shows", health("unavailable", c.problem))
 			for key, status := range map[string]int{"wrong": 401, "pk_" + keyA + "00000000000": 401} {
-				must(t, s.Proxy.Idle(t.Context()))
-				if h, err := (gateway{s.ProxyURL, key}).hear(t.Context(), http.MethodPost, "/v1/messages", question("Hello")); err != nil || h.status != status {
-					t.Errorf("a stranger got %d, %v", h.status, err)
+				d.awaitIdle()
+				if resp, err := operator.withKey(key).do(http.MethodPost, "/v1/messages", question("Hello")); err != nil || resp.status != status {
+					t.Errorf("a stranger got %d, %v", resp.status, err)
 				}
 			}
 
@@ -72,27 +71,27 @@ func TestTrafficOutlastsAStoreThatIsSilentDownOrForbiddenAndSaysSo(t *testing.T)
 func TestFailingClosedRefusesWhileTheStoreIsDown(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey)
-	tm := teamOnLambda(t, document, "SLUICE_FAIL_CLOSED=true")
-	operator := teammate{gateway: functionURL(tm.stack)}
-	tm.stack.Store.SetFaults(storeproxy.Faults{Down: true})
-	if h := tm.asks(operator, http.StatusServiceUnavailable); h.header.Get("Retry-After") == "" || provider.Ledger(keyA).Requests != 0 {
-		t.Errorf("got %v: %s", h.header, h.body)
+	d := startLambda(t, document, "SLUICE_FAIL_CLOSED=true")
+	operator := d.proxy
+	d.stack.Store.SetFaults(storeproxy.Faults{Down: true})
+	if resp := operator.ask(http.StatusServiceUnavailable); resp.header.Get("Retry-After") == "" || provider.Ledger(keyA).Requests != 0 {
+		t.Errorf("got %v: %s", resp.header, resp.body)
 	}
-	tm.stack.Store.SetFaults(storeproxy.Faults{})
-	tm.asks(operator, http.StatusOK)
+	d.stack.Store.SetFaults(storeproxy.Faults{})
+	operator.ask(http.StatusOK)
 }
 
 func TestLostRepliesUseUpNoSlotAndNoRequest(t *testing.T) {
 	t.Parallel()
 	const burst = 18
 	_, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1", "rpm_limit: 18")
-	tm := teamOnLambda(t, document, "GLM_QUEUE_SIZE=0")
-	tm.stack.Store.SetFaults(storeproxy.Faults{LoseReplies: 0.25, Seed: 1})
+	d := startLambda(t, document, "GLM_QUEUE_SIZE=0")
+	d.stack.Store.SetFaults(storeproxy.Faults{LoseReplies: 0.25, Seed: 1})
 	for range burst {
-		tm.asks(teammate{gateway: functionURL(tm.stack)}, http.StatusOK)
-		must(t, tm.stack.Proxy.Idle(t.Context()))
+		d.proxy.ask(http.StatusOK)
+		d.awaitIdle()
 	}
-	if lost := tm.stack.Store.Calls().Where(func(c storeproxy.Call) bool { return c.Lost }); len(lost) < 5 {
+	if lost := d.stack.Store.Calls().Where(func(c storeproxy.Call) bool { return c.Lost }); len(lost) < 5 {
 		t.Errorf("only %d replies were lost", len(lost))
 	}
 }
@@ -100,12 +99,12 @@ func TestLostRepliesUseUpNoSlotAndNoRequest(t *testing.T) {
 func TestTheTickGrowsALimitBackAndThenReturnsAtOnce(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, twoKeys, "max_concurrent: 16")
-	tm := teamOnLambda(t, "adaptiveConcurrency: {tickIntervalMs: 200, recoveryDelayMs: 200, decreaseFactor: 0.25}\n"+document)
+	d := startLambda(t, "adaptiveConcurrency: {tickIntervalMs: 200, recoveryDelayMs: 200, decreaseFactor: 0.25}\n"+document)
 	limit := func() int64 {
-		return tm.expect(http.StatusOK, tm.admin, http.MethodGet, "/stats", "").at("adaptiveConcurrency.0.limit").Int()
+		return d.admin.get("/stats").at("adaptiveConcurrency.0.limit").Int()
 	}
 	provider.FailNext(sim.AnyKey, 1, sim.RateLimited)
-	tm.asks(teammate{gateway: functionURL(tm.stack)}, http.StatusOK)
+	d.proxy.ask(http.StatusOK)
 	if got := limit(); got != 8 {
 		t.Fatalf("after a 429 the limit is %d, want a quarter of 32", got)
 	}
@@ -113,7 +112,7 @@ func TestTheTickGrowsALimitBackAndThenReturnsAtOnce(t *testing.T) {
 	var wg sync.WaitGroup
 	for range 3 {
 		wg.Go(func() {
-			if err := tm.stack.RunTick(t.Context()); err != nil {
+			if err := d.stack.RunTick(t.Context()); err != nil {
 				t.Error(err)
 			}
 		})
@@ -123,9 +122,9 @@ func TestTheTickGrowsALimitBackAndThenReturnsAtOnce(t *testing.T) {
 		t.Errorf("the limit is %d, want just under where the 429 came", got)
 	}
 
-	tm.stack.Store.Reset()
-	must(t, tm.stack.RunTick(t.Context()))
-	rounds := tm.stack.Store.Calls().Where(func(c storeproxy.Call) bool { return c.Key == "gate#total/gate" })
+	d.stack.Store.Reset()
+	must(t, d.stack.RunTick(t.Context()))
+	rounds := d.stack.Store.Calls().Where(func(c storeproxy.Call) bool { return c.Key == "gate#total/gate" })
 	if len(rounds) > 2 || limit() != 31 {
 		t.Errorf("a tick with nothing to do read the gates %d times", len(rounds))
 	}
@@ -134,14 +133,14 @@ func TestTheTickGrowsALimitBackAndThenReturnsAtOnce(t *testing.T) {
 func TestAReloadChangesWhoIsLetInOnAWarmSandbox(t *testing.T) {
 	t.Parallel()
 	_, document := startProvider(t, sim.Options{}, oneKey)
-	tm := teamOnLambda(t, "server: {auth: {api_key: the-first-key}}\n"+document)
+	d := startLambda(t, "server: {auth: {api_key: the-first-key}}\n"+document)
 	asks := func(key string, status int) {
-		tm.asks(teammate{gateway: gateway{tm.proxies[0], key}}, status)
-		must(t, tm.stack.Proxy.Idle(t.Context()))
+		d.proxy.withKey(key).ask(status)
+		d.awaitIdle()
 	}
 	change := func(key string) {
-		tm.stack.Secrets.Put(tm.stack.ConfigARN, "server: {auth: {api_key: "+key+"}}\n"+document)
-		tm.expect(http.StatusOK, tm.admin, http.MethodPost, "/reload", "")
+		d.stack.Secrets.Put(d.stack.ConfigARN, "server: {auth: {api_key: "+key+"}}\n"+document)
+		d.admin.require(http.StatusOK, http.MethodPost, "/reload", "")
 		time.Sleep(controls.MaxAge)
 	}
 	asks("the-first-key", http.StatusOK)

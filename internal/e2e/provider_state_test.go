@@ -17,14 +17,14 @@ func TestA401OnAForwardedPathIsRelayedAndBlamesNoKey(t *testing.T) {
 	const path = "/v1/organizations/x"
 	provider, document := startProvider(t, sim.Options{}, twoKeys)
 	provider.FailWhen(toPath(path), sim.Unauthorized)
-	tm := teamOnOneServer(t, document)
+	d := startServe(t, document)
 	for i := range 6 {
-		if h := tm.operator().expect(http.StatusUnauthorized, http.MethodGet, path, ""); h.at("error.message").Str != "invalid API key" {
-			t.Errorf("want the provider's own error, got %s", h.body)
+		if resp := d.operator().expect(http.StatusUnauthorized, http.MethodGet, path, ""); resp.at("error.message").Str != "invalid API key" {
+			t.Errorf("want the provider's own error, got %s", resp.body)
 		}
 		wantCalls(t, provider, i+1)
 	}
-	tm.blamesNoKey()
+	d.blamesNoKey()
 }
 
 // Go's transport itself sends a request again if it has an Idempotency-Key and
@@ -32,7 +32,7 @@ func TestA401OnAForwardedPathIsRelayedAndBlamesNoKey(t *testing.T) {
 func TestAForwardedPOSTIsNeverSentTwice(t *testing.T) {
 	t.Parallel()
 	const path = "/v1/messages/batches"
-	for name, c := range map[string]struct {
+	for name, test := range map[string]struct {
 		headers []string
 		body    string
 	}{
@@ -44,9 +44,9 @@ func TestAForwardedPOSTIsNeverSentTwice(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, twoKeys)
 			provider.FailWhen(toPath(path), sim.Hangup)
-			d := serveDoor(t, document)
-			d.expect(http.StatusNotFound, http.MethodGet, "/v1/files", "") // leaves a connection to reuse
-			d.with(c.headers...).expect(http.StatusBadGateway, http.MethodPost, path, c.body)
+			c := startServe(t, document).operator()
+			c.expect(http.StatusNotFound, http.MethodGet, "/v1/files", "") // leaves a connection to reuse
+			c.with(test.headers...).expect(http.StatusBadGateway, http.MethodPost, path, test.body)
 			wantCalls(t, provider, 2)
 		})
 	}
@@ -57,7 +57,7 @@ func TestAForwardedGETIsRetriedOnTheSameKeyOnly(t *testing.T) {
 	const path = "/v1/messages/batches/x"
 	provider, document := startProvider(t, sim.Options{}, twoKeys)
 	provider.FailWhen(toPath(path), sim.Hangup)
-	serveDoor(t, document).expect(http.StatusBadGateway, http.MethodGet, path, "")
+	startServe(t, document).operator().expect(http.StatusBadGateway, http.MethodGet, path, "")
 	if used := keysUsed(provider); len(used) < 2 || len(slices.Compact(slices.Clone(used))) != 1 {
 		t.Errorf("want several attempts on one key, got %v", used)
 	}
@@ -83,13 +83,13 @@ func startAccounts(t *testing.T, declared bool) (*sim.Server, string) {
 var responseID = regexp.MustCompile(`"id":"(resp_[^"]+)"`)
 
 // makeResponses returns the ids of new responses, of which every other is streamed.
-func makeResponses(d door, n int) (ids []string) {
-	d.t.Helper()
+func makeResponses(c client, n int) (ids []string) {
+	c.t.Helper()
 	for i := range n {
-		h := d.call(http.MethodPost, responsesPath, fmt.Sprintf(`{"model":"gpt-5","stream":%t,"input":"Question %d"}`, i%2 == 1, i))
-		match := responseID.FindStringSubmatch(h.body)
+		resp := c.call(http.MethodPost, responsesPath, fmt.Sprintf(`{"model":"gpt-5","stream":%t,"input":"Question %d"}`, i%2 == 1, i))
+		match := responseID.FindStringSubmatch(resp.body)
 		if match == nil {
-			d.t.Fatalf("no response was made: %d %s", h.status, h.body)
+			c.t.Fatalf("no response was made: %d %s", resp.status, resp.body)
 		}
 		ids = append(ids, match[1])
 	}
@@ -104,14 +104,14 @@ func TestAStoredResponseIsSoughtAtTheAccountThatMadeIt(t *testing.T) {
 	t.Parallel()
 	for name, declared := range map[string]bool{"accounts declared": true, "accounts undeclared": false} {
 		t.Run(name, func(t *testing.T) {
-			onBothStores(t, func(t *testing.T, start deploy) {
+			onBothStores(t, func(t *testing.T, start starter) {
 				provider, document := startAccounts(t, declared)
-				tm := start(t, document, keysInTurn)
-				ids := makeResponses(tm.operator(), 6)
-				tm.replaceSandboxes()
+				d := start(t, document, keysInTurn)
+				ids := makeResponses(d.operator(), 6)
+				d.replaceSandboxes()
 				for _, id := range slices.Backward(ids) {
-					tm.operator().expect(http.StatusOK, http.MethodPost, responsesPath, followUp(id))
-					tm.operator().expect(http.StatusOK, http.MethodGet, responsesPath+"/"+id, "")
+					d.operator().expect(http.StatusOK, http.MethodPost, responsesPath, followUp(id))
+					d.operator().expect(http.StatusOK, http.MethodGet, responsesPath+"/"+id, "")
 				}
 				wantCalls(t, provider, 3*len(ids))
 			})
@@ -122,28 +122,29 @@ func TestAStoredResponseIsSoughtAtTheAccountThatMadeIt(t *testing.T) {
 func TestAFollowUpFindsItsAccountAfterARestart(t *testing.T) {
 	t.Parallel()
 	_, document := startAccounts(t, true)
-	first := testbed.Serve(t, document, keysInTurn)
-	ids := makeResponses(door{t: t, url: first.URL}, 3)
-	first.Signal(os.Interrupt)
-	first.Wait()
+	first := startServe(t, document, keysInTurn)
+	ids := makeResponses(first.operator(), 3)
+	first.process.Signal(os.Interrupt)
+	first.process.Wait()
 
-	second := testbed.Run(t, first.Dir, []string{"HOME=" + first.Dir, keysInTurn}, "serve")
+	dir := first.process.Dir
+	second := deploymentOf(t, testbed.Run(t, dir, []string{"HOME=" + dir, keysInTurn}, "serve"))
 	for _, id := range slices.Backward(ids) {
-		door{t: t, url: second.URL}.expect(http.StatusOK, http.MethodPost, responsesPath, followUp(id))
+		second.operator().expect(http.StatusOK, http.MethodPost, responsesPath, followUp(id))
 	}
 }
 
 func TestAFollowUpFindsAResponseThatWasMadeWithoutTheGateway(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startAccounts(t, false)
-		tm := start(t, document, keysInTurn)
+		d := start(t, document, keysInTurn)
 		for _, key := range slices.Backward(threeKeys) {
-			id := makeResponses(door{t, provider.URL, []string{"Authorization", "Bearer " + key}}, 1)[0]
-			tm.operator().expect(http.StatusOK, http.MethodPost, responsesPath, followUp(id))
+			id := makeResponses(newClient(t, provider.URL, key).likeSDK(), 1)[0]
+			d.operator().expect(http.StatusOK, http.MethodPost, responsesPath, followUp(id))
 		}
-		if h := tm.operator().call(http.MethodPost, responsesPath, followUp("resp_nowhere")); h.at("error.code").Str != "previous_response_not_found" {
-			t.Errorf("an id that no account has got %d: %s", h.status, h.body)
+		if resp := d.operator().call(http.MethodPost, responsesPath, followUp("resp_nowhere")); resp.at("error.code").Str != "previous_response_not_found" {
+			t.Errorf("an id that no account has got %d: %s", resp.status, resp.body)
 		}
-		tm.blamesNoKey()
+		d.blamesNoKey()
 	})
 }

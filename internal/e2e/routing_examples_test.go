@@ -14,7 +14,7 @@ import (
 // relayExample is Sluice serving the equivalent of one of cc-relay's complete
 // configurations.
 type relayExample struct {
-	door
+	client
 	process     *testbed.Process
 	claude, glm vendor
 }
@@ -37,22 +37,22 @@ func withRelayExample(t *testing.T, name string, check func(*testing.T, relayExa
 				"CLAUDE_URL=" + e.claude.BaseURL(), "CLAUDE_KEY=" + vendorKey("anthropic"),
 				"GLM_URL=" + e.glm.BaseURL(), "GLM_KEY=" + vendorKey("zai"),
 			}, "serve", "--config", file)
-			e.door = door{t: t, url: e.process.URL}
+			e.client = deploymentOf(t, e.process).operator()
 			check(t, e)
 		})
 	}
 }
 
 // reaches checks the credential and the model that a provider gets for a Sonnet request.
-func (d door) reaches(v vendor, key, model string) {
-	d.t.Helper()
+func (c client) reaches(v vendor, key, model string) {
+	c.t.Helper()
 	before := v.calls()
-	r := d.post(greeting(sonnetModel))
+	r := c.post(greeting(sonnetModel))
 	if sent := v.LastRequest(); v.calls() != before+1 || sent.Key != key || sent.Prompt.Model != model {
-		d.t.Errorf("the provider got %d calls, the last with %s: %s", v.calls()-before, sent.Key, sent.Body)
+		c.t.Errorf("the provider got %d calls, the last with %s: %s", v.calls()-before, sent.Key, sent.Body)
 	}
 	if r.provider() != "" {
-		d.t.Error("a debug header was sent although routing.debug is off")
+		c.t.Error("a debug header was sent although routing.debug is off")
 	}
 }
 

@@ -11,17 +11,16 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/sim/testbed"
 )
 
-func serveZAI(t *testing.T, policy string, env ...string) (door, vendor) {
+func serveZAI(t *testing.T, policy string, env ...string) (client, vendor) {
 	zai := startVendor(t, "zai", sim.Options{Kind: sim.ZAI})
-	return serveDoor(t, "modelRouting: {"+policy+"}\n"+routingDocument("", zai), env...), zai
+	return startServe(t, "modelRouting: {"+policy+"}\n"+routingDocument("", zai), env...).operator(), zai
 }
 
 func TestTiersChooseTheModelAndTheTraceAndDryRunSayWhy(t *testing.T) {
 	t.Parallel()
-	d, zai := serveZAI(t, "")
+	c, zai := serveZAI(t, "")
 	long := strings.Replace(greeting(sonnetModel), "Hello", strings.Repeat("word ", 110_000), 1)
 	for _, test := range []struct{ body, model, why string }{
 		{greeting(opusModel), "glm-5", "heavy tier by rule 1"},
@@ -33,8 +32,8 @@ func TestTiersChooseTheModelAndTheTraceAndDryRunSayWhy(t *testing.T) {
 		{long, "glm-5", "context size"},
 	} {
 		before := zai.calls()
-		dry := d.admin().expect(http.StatusOK, http.MethodPost, "/model-routing/dry-run", test.body)
-		reason := d.traceOf(d.post(test.body)).at("reason").String()
+		dry := c.asAdmin().expect(http.StatusOK, http.MethodPost, "/model-routing/dry-run", test.body)
+		reason := c.traceOf(c.post(test.body)).at("reason").String()
 		if got := zai.LastRequest().Prompt.Model; got != test.model || !strings.Contains(reason, test.why) {
 			t.Errorf("%.60s went to %s (%s)", test.body, got, reason)
 		}
@@ -46,21 +45,21 @@ func TestTiersChooseTheModelAndTheTraceAndDryRunSayWhy(t *testing.T) {
 
 func TestAFullModelSpillsIntoTheNextOfItsTier(t *testing.T) {
 	t.Parallel()
-	for name, start := range homes {
+	for name, start := range starters {
 		t.Run(name, func(t *testing.T) {
 			zai := startVendor(t, "zai", sim.Options{Kind: sim.ZAI})
-			g := start(t, routingDocument("", zai))
-			d := door{t, g.url, []string{"X-Api-Key", g.key}}
+			proxy := start(t, routingDocument("", zai)).proxy
+			c := newClient(t, proxy.url, "").likeSDK().with("X-Api-Key", proxy.key)
 			hold := zai.Hold(sim.AnyKey, sim.BeforeAnswer)
 			var callers sync.WaitGroup
 			for i, want := range []string{"glm-5", "glm-4.7", "glm-4.7", "glm-4.7", "glm-4.7"} { // an account has one slot on glm-5
-				callers.Go(func() { d.lands(opusModel, "zai/"+want) })
+				callers.Go(func() { c.lands(opusModel, "zai/"+want) })
 				must(t, hold.Await(t.Context(), i+1))
 			}
 			hold.Release()
 			callers.Wait()
 			for range 5 { // every sandbox last saw glm-5 in use
-				d.lands(opusModel, "zai/glm-5")
+				c.lands(opusModel, "zai/glm-5")
 			}
 		})
 	}
@@ -68,10 +67,10 @@ func TestAFullModelSpillsIntoTheNextOfItsTier(t *testing.T) {
 
 func TestAnOperatorsModelLimitHoldsWithoutEnforceMode(t *testing.T) {
 	t.Parallel()
-	for name, start := range homes {
+	for name, start := range starters {
 		t.Run(name, func(t *testing.T) {
 			provider, document := startProvider(t, sim.Options{Pace: 10 * time.Millisecond}, twoKeys)
-			askAtOnce(t, start(t, document+"    model_limits: {"+model+": 1}\n"), 6)
+			askAtOnce(t, start(t, document+"    model_limits: {"+model+": 1}\n").proxy, 6)
 			if peak := provider.Ledger(sim.AnyKey).Peak; peak != 1 {
 				t.Errorf("%d ran at once", peak)
 			}
@@ -81,18 +80,18 @@ func TestAnOperatorsModelLimitHoldsWithoutEnforceMode(t *testing.T) {
 
 func TestAModelCoolsAfterA429AndComesBack(t *testing.T) {
 	t.Parallel()
-	d, zai := serveZAI(t, "cooldown: {defaultMs: 60000, maxMs: 60000}")
+	c, zai := serveZAI(t, "cooldown: {defaultMs: 60000, maxMs: 60000}")
 	zai.FailNext(sim.AnyKey, 1, sim.RateLimited)
-	d.lands(opusModel, "zai/glm-4.7")
-	d.lands(opusModel, "zai/glm-4.7")
-	if state := d.admin().call(http.MethodGet, "/model-routing", ""); state.at("cooldowns.#.model").Raw != `["glm-5"]` || zai.calls() != 3 {
+	c.lands(opusModel, "zai/glm-4.7")
+	c.lands(opusModel, "zai/glm-4.7")
+	if state := c.asAdmin().call(http.MethodGet, "/model-routing", ""); state.at("cooldowns.#.model").Raw != `["glm-5"]` || zai.calls() != 3 {
 		t.Errorf("after %d calls: %s", zai.calls(), state.at("cooldowns").Raw)
 	}
 
-	d, zai = serveZAI(t, "cooldown: {defaultMs: 200}")
+	c, zai = serveZAI(t, "cooldown: {defaultMs: 200}")
 	zai.FailNext(sim.AnyKey, 1, sim.RateLimited)
-	d.lands(opusModel, "zai/glm-4.7")
-	eventually(t, "glm-5 is back", func() bool { return d.post(greeting(opusModel)).at("model").String() == "glm-5" })
+	c.lands(opusModel, "zai/glm-4.7")
+	eventually(t, "glm-5 is back", func() bool { return c.post(greeting(opusModel)).at("model").String() == "glm-5" })
 }
 
 func TestA429DowngradesOnlyWhereAllowed(t *testing.T) {
@@ -102,9 +101,9 @@ func TestA429DowngradesOnlyWhereAllowed(t *testing.T) {
 	} {
 		t.Run(fmt.Sprint(allowed), func(t *testing.T) {
 			t.Parallel()
-			d, zai := serveZAI(t, "", fmt.Sprint("GLM_ALLOW_TIER_DOWNGRADE=", allowed))
+			c, zai := serveZAI(t, "", fmt.Sprint("GLM_ALLOW_TIER_DOWNGRADE=", allowed))
 			zai.FailNext(sim.AnyKey, 1, sim.RateLimited)
-			if trace := d.traceOf(d.lands(sonnetModel, want.model)); !strings.Contains(trace.body, want.note) {
+			if trace := c.traceOf(c.lands(sonnetModel, want.model)); !strings.Contains(trace.body, want.note) {
 				t.Errorf("the trace: %s", trace.body)
 			}
 		})
@@ -113,26 +112,26 @@ func TestA429DowngradesOnlyWhereAllowed(t *testing.T) {
 
 func TestShadowModeAndTheGLM5Switch(t *testing.T) {
 	t.Parallel()
-	d, _ := serveZAI(t, "shadowMode: true", "GLM_GLM5_ENABLED=false")
-	if trace := d.traceOf(d.lands(opusModel, "zai/"+opusModel)); !strings.Contains(trace.body, "would use glm-4.7") {
+	c, _ := serveZAI(t, "shadowMode: true", "GLM_GLM5_ENABLED=false")
+	if trace := c.traceOf(c.lands(opusModel, "zai/"+opusModel)); !strings.Contains(trace.body, "would use glm-4.7") {
 		t.Errorf("the trace: %s", trace.body)
 	}
-	d.admin().expect(http.StatusOK, http.MethodPut, "/model-routing", `{"shadowMode":false}`)
-	d.lands(opusModel, "zai/glm-4.7")
+	c.asAdmin().expect(http.StatusOK, http.MethodPut, "/model-routing", `{"shadowMode":false}`)
+	c.lands(opusModel, "zai/glm-4.7")
 }
 
 func TestOverridesOfEachKindReachTheProvider(t *testing.T) {
 	t.Parallel()
-	d, _ := serveZAI(t, "")
-	newClient := func(fields string) (string, door) {
-		created := d.admin().expect(http.StatusCreated, http.MethodPost, "/admin/api-keys",
+	c, _ := serveZAI(t, "")
+	create := func(fields string) (string, client) {
+		created := c.asAdmin().expect(http.StatusCreated, http.MethodPost, "/admin/api-keys",
 			`{"name":"n","tokenLimitPerDay":1000000,"expiryDate":"2100-01-01T00:00:00Z"`+fields+`}`)
-		return created.at("id").String(), d.with("X-Api-Key", created.at("key").String())
+		return created.at("id").String(), c.with("X-Api-Key", created.at("key").String())
 	}
-	annID, ann := newClient("")
-	_, bob := newClient("")
-	tiedID, tied := newClient(`,"model":"glm-4.7"`)
-	d.admin().expect(http.StatusOK, http.MethodPut, "/model-routing", fmt.Sprintf(
+	annID, ann := create("")
+	_, bob := create("")
+	tiedID, tied := create(`,"model":"glm-4.7"`)
+	c.asAdmin().expect(http.StatusOK, http.MethodPut, "/model-routing", fmt.Sprintf(
 		`{"overrides":{"*":"glm-all"},"keyOverrides":{%q:{"*":"glm-ann"},%q:{%q:"glm-key"}}}`,
 		annID, config.NewKey("zai", config.Secret(vendorKey("zai"))).ID, opusModel))
 
@@ -140,19 +139,19 @@ func TestOverridesOfEachKindReachTheProvider(t *testing.T) {
 	bob.lands(opusModel, "zai/glm-key")
 	ann.lands(opusModel, "zai/glm-ann")
 	tied.lands(opusModel, "zai/glm-4.7")
-	tied.admin().with("X-Model-Override", "glm-admin").lands(opusModel, "zai/glm-admin")
-	if dry := d.admin().call(http.MethodPost, "/model-routing/dry-run?client="+tiedID, greeting(opusModel)); dry.at("model").String() != "glm-4.7" {
+	tied.asAdmin().with("X-Model-Override", "glm-admin").lands(opusModel, "zai/glm-admin")
+	if dry := c.asAdmin().call(http.MethodPost, "/model-routing/dry-run?client="+tiedID, greeting(opusModel)); dry.at("model").String() != "glm-4.7" {
 		t.Errorf("the dry run said %s", dry.body)
 	}
 }
 
 func TestSavedPolicyReachesAWarmSandboxAndCanBeReset(t *testing.T) {
 	t.Parallel()
-	s := testbed.Fleet(t, stack.Options{Document: routingDocument("", startVendor(t, "zai", sim.Options{Kind: sim.ZAI})), MaxSandboxes: 2})
-	proxy, admin := lambdaDoor(t, s), door{t, s.AdminURL, []string{"X-Admin-Token", s.AdminToken}}
+	d := startLambdaWith(t, stack.Options{Document: routingDocument("", startVendor(t, "zai", sim.Options{Kind: sim.ZAI})), MaxSandboxes: 2})
+	proxy, admin := d.operator(), d.admin.withKey("").likeSDK().with("X-Admin-Token", d.admin.key)
 	becomes := func(model string) {
 		eventually(t, "the proxy uses "+model, func() bool {
-			must(t, s.Proxy.Idle(t.Context()))
+			d.awaitIdle()
 			return proxy.post(greeting(sonnetModel)).at("model").String() == model || t.Failed()
 		})
 	}
@@ -161,23 +160,23 @@ func TestSavedPolicyReachesAWarmSandboxAndCanBeReset(t *testing.T) {
 	becomes("glm-new")
 	admin.expect(http.StatusOK, http.MethodDelete, "/model-routing", "")
 	becomes("glm-4.5")
-	if n := len(s.Proxy.Sandboxes()); n != 1 {
+	if n := len(d.stack.Proxy.Sandboxes()); n != 1 {
 		t.Errorf("%d sandboxes served, so the change may have come with a cold start", n)
 	}
 }
 
 func TestConcurrentPolicyChangesOnTwoInstancesAllLand(t *testing.T) {
 	t.Parallel()
-	_, doors := sharedDoors(t, 2, routingDocument("", startVendor(t, "zai", sim.Options{Kind: sim.ZAI})))
+	d := startServers(t, 2, routingDocument("", startVendor(t, "zai", sim.Options{Kind: sim.ZAI})))
 	var writers sync.WaitGroup
 	for i := range 16 {
 		writers.Go(func() {
-			doors[i%2].admin().expect(http.StatusOK, http.MethodPut, "/model-routing", fmt.Sprintf(`{"overrides":{"m%d":"glm-4.7"}}`, i))
+			d.operatorOn(i%2).asAdmin().expect(http.StatusOK, http.MethodPut, "/model-routing", fmt.Sprintf(`{"overrides":{"m%d":"glm-4.7"}}`, i))
 		})
 	}
 	writers.Wait()
-	for _, d := range doors {
-		if state := d.admin().call(http.MethodGet, "/model-routing", ""); len(state.at("overrides").Map()) != 16 || state.at("revision").Int() != 16 {
+	for i := range d.urls {
+		if state := d.operatorOn(i).asAdmin().call(http.MethodGet, "/model-routing", ""); len(state.at("overrides").Map()) != 16 || state.at("revision").Int() != 16 {
 			t.Errorf("revision %s has %s", state.at("revision"), state.at("overrides").Raw)
 		}
 	}

@@ -11,7 +11,6 @@ import (
 
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
-	"sluice/internal/sim/testbed"
 )
 
 const subscriberKey = "sk-ant-oat01-the-callers-own-credential"
@@ -25,15 +24,15 @@ func TestEachStrategySharesTrafficAsItSays(t *testing.T) {
 	} {
 		t.Run(strategy, func(t *testing.T) {
 			t.Parallel()
-			d := serveDoor(t, routingDocument("strategy: "+strategy,
+			c := startServe(t, routingDocument("strategy: "+strategy,
 				startVendor(t, "off", sim.Options{}, "priority: 9").with("enabled: false"),
 				startVendor(t, "a", sim.Options{}, "weight: 3", "priority: 1"),
 				startVendor(t, "b", sim.Options{}, "weight: 2", "priority: 2"),
-				startVendor(t, "c", sim.Options{}, "weight: 1")))
+				startVendor(t, "c", sim.Options{}, "weight: 1"))).operator()
 			got := map[string]int{}
 			for i := range 12 {
 				// A conversation's later turns must not use up the rotation.
-				conversation := d.session(fmt.Sprint(i))
+				conversation := c.session(fmt.Sprint(i))
 				first, second := conversation.post(greeting(sonnetModel)), conversation.post(greeting(sonnetModel))
 				got[first.provider()]++
 				if first.provider() != second.provider() || first.header.Get("X-CC-Relay-Strategy") != strategy {
@@ -50,13 +49,10 @@ func TestEachStrategySharesTrafficAsItSays(t *testing.T) {
 func TestRotationIsFairWhenEachSandboxServesOneRequest(t *testing.T) {
 	t.Parallel()
 	a, b := startVendor(t, "a", sim.Options{}), startVendor(t, "b", sim.Options{})
-	s := testbed.Fleet(t, stack.Options{Document: routingDocument("strategy: round_robin", a, b)})
+	d := startLambdaWith(t, stack.Options{Document: routingDocument("strategy: round_robin", a, b)})
 	for range 40 {
-		lambdaDoor(t, s).post(greeting(sonnetModel))
-		must(t, s.Proxy.Idle(t.Context()))
-		for _, sandbox := range s.Proxy.Sandboxes() {
-			sandbox.Kill()
-		}
+		d.operator().post(greeting(sonnetModel))
+		d.replaceSandboxes()
 	}
 	// A fair coin misses this about once in a million runs.
 	if min(a.calls(), b.calls()) < 6 {
@@ -70,7 +66,7 @@ func TestCallersSeeNoErrorWhileThePrimaryGoesDownAndComesBack(t *testing.T) {
 			t.Parallel()
 			primary := startVendor(t, "primary", sim.Options{}, "priority: 2")
 			backup := startVendor(t, "backup", sim.Options{Kind: sim.OpenAI}).with("model_mapping: {" + sonnetModel + ": gpt-5}")
-			d := serveDoor(t, routingDocument("", backup, primary), "GLM_CIRCUIT_COOLDOWN=1000")
+			c := startServe(t, routingDocument("", backup, primary), "GLM_CIRCUIT_COOLDOWN=1000").operator()
 
 			var stop atomic.Bool
 			var callers sync.WaitGroup
@@ -80,7 +76,7 @@ func TestCallersSeeNoErrorWhileThePrimaryGoesDownAndComesBack(t *testing.T) {
 				callers.Go(func() {
 					body := strings.Replace(greeting(sonnetModel), "{", fmt.Sprintf(`{"stream":%t,`, i%2 == 0), 1)
 					for !stop.Load() && !t.Failed() {
-						if r := d.post(body); !strings.Contains(r.body, "end_turn") {
+						if r := c.post(body); !strings.Contains(r.body, "end_turn") {
 							t.Errorf("an incomplete answer: %s", r.body)
 						}
 					}
@@ -109,13 +105,13 @@ func TestCallersSeeNoErrorWhileThePrimaryGoesDownAndComesBack(t *testing.T) {
 func TestFailoverTimeoutBoundsTheWaitAndNeverCutsAnAnswer(t *testing.T) {
 	t.Parallel()
 	primary, backup := startVendor(t, "primary", sim.Options{}, "max_concurrent: 1"), startVendor(t, "backup", sim.Options{})
-	d := serveDoor(t, routingDocument("failover_timeout: 500", primary, backup))
+	c := startServe(t, routingDocument("failover_timeout: 500", primary, backup)).operator()
 	hold := primary.Hold(sim.AnyKey, sim.BeforeAnswer)
 	var slow sync.WaitGroup
-	slow.Go(func() { d.lands(sonnetModel, "primary/"+sonnetModel) })
+	slow.Go(func() { c.lands(sonnetModel, "primary/"+sonnetModel) })
 	must(t, hold.Await(t.Context(), 1))
 
-	d.lands(sonnetModel, "backup/"+sonnetModel)
+	c.lands(sonnetModel, "backup/"+sonnetModel)
 	hold.Release()
 	slow.Wait()
 	if backup.calls() != 1 {
@@ -125,32 +121,32 @@ func TestFailoverTimeoutBoundsTheWaitAndNeverCutsAnAnswer(t *testing.T) {
 
 func TestEachModelReachesAProviderThatHasIt(t *testing.T) {
 	t.Parallel()
-	d := serveDoor(t, routingDocument("",
+	c := startServe(t, routingDocument("",
 		startVendor(t, "local", sim.Options{Kind: sim.OpenAI, Models: []string{"llama"}}),
 		startVendor(t, "openai", sim.Options{Kind: sim.OpenAI}),
 		startVendor(t, "anthropic", sim.Options{}),
-		startVendor(t, "zai", sim.Options{Kind: sim.ZAI})))
+		startVendor(t, "zai", sim.Options{Kind: sim.ZAI}))).operator()
 	for model, want := range map[string]string{"llama": "local", "gpt-5": "openai", sonnetModel: "anthropic", "glm-4.7": "zai"} {
 		for _, path := range []string{"/v1/messages", "/v1/chat/completions"} {
-			if got := d.expect(http.StatusOK, http.MethodPost, path, greeting(model)).provider(); got != want {
+			if got := c.expect(http.StatusOK, http.MethodPost, path, greeting(model)).provider(); got != want {
 				t.Errorf("%s on %s went to %s", model, path, got)
 			}
 		}
 	}
-	if got := d.call(http.MethodGet, "/v1/providers", "").at("data.#.name").Raw; got != `["local","openai","anthropic","zai"]` {
+	if got := c.call(http.MethodGet, "/v1/providers", "").at("data.#.name").Raw; got != `["local","openai","anthropic","zai"]` {
 		t.Errorf("providers: %s", got)
 	}
-	d.expect(http.StatusOK, http.MethodGet, "/v1/models/llama", "")
+	c.expect(http.StatusOK, http.MethodGet, "/v1/models/llama", "")
 }
 
 func TestUnservedModelGetsAdviceUnlessThereIsADefault(t *testing.T) {
 	t.Parallel()
 	document := routingDocument("", startVendor(t, "local", sim.Options{Kind: sim.OpenAI, Models: []string{"llama"}}))
-	refused := serveDoor(t, document).expect(http.StatusNotFound, http.MethodPost, "/v1/messages", greeting(sonnetModel))
+	refused := startServe(t, document).operator().expect(http.StatusNotFound, http.MethodPost, "/v1/messages", greeting(sonnetModel))
 	if message := refused.at("error.message").String(); !strings.Contains(message, sonnetModel) || !strings.Contains(message, "DEFAULT_MODEL") {
 		t.Errorf("the refusal says %q", message)
 	}
-	serveDoor(t, document, "DEFAULT_MODEL=llama").post(greeting(sonnetModel))
+	startServe(t, document, "DEFAULT_MODEL=llama").operator().post(greeting(sonnetModel))
 }
 
 func startSubscribed(t *testing.T, keyFields ...string) vendor {
@@ -163,8 +159,8 @@ func TestPassthroughMixesWithPooledTrafficAndStaysOutOfThePool(t *testing.T) {
 	t.Parallel()
 	const teamKey = "the-teams-gateway-key"
 	anthropic, zai := startSubscribed(t, "max_concurrent: 1"), startVendor(t, "zai", sim.Options{Kind: sim.ZAI})
-	d := serveDoor(t, "server: {auth: {api_key: "+teamKey+", allow_subscription: true}}\n"+routingDocument("", anthropic, zai))
-	team, subscriber := d.with("X-Api-Key", teamKey), d.with("Authorization", "Bearer "+subscriberKey)
+	c := startServe(t, "server: {auth: {api_key: "+teamKey+", allow_subscription: true}}\n"+routingDocument("", anthropic, zai)).operator()
+	team, subscriber := c.with("X-Api-Key", teamKey), c.with("Authorization", "Bearer "+subscriberKey)
 
 	// Three subscribers are in flight, and the pool's one slot is still free.
 	hold := anthropic.Hold(subscriberKey, sim.BeforeAnswer)
@@ -193,11 +189,11 @@ func TestPassthroughMixesWithPooledTrafficAndStaysOutOfThePool(t *testing.T) {
 func TestInOpenModeAnOwnCredentialComesFirstAndThenThePool(t *testing.T) {
 	t.Parallel()
 	anthropic, zai := startSubscribed(t), startVendor(t, "zai", sim.Options{Kind: sim.ZAI}, "priority: 5")
-	d := serveDoor(t, routingDocument("", anthropic, zai))
-	subscriber := d.with("X-Api-Key", subscriberKey)
+	c := startServe(t, routingDocument("", anthropic, zai)).operator()
+	subscriber := c.with("X-Api-Key", subscriberKey)
 
 	subscriber.lands(sonnetModel, "anthropic/"+sonnetModel)
-	d.with("X-Api-Key", "dummy").lands(sonnetModel, "zai/glm-4.5")
+	c.with("X-Api-Key", "dummy").lands(sonnetModel, "zai/glm-4.5")
 	subscriber.lands("glm-4.7", "zai/glm-4.7")
 	anthropic.FailAlways(subscriberKey, sim.RateLimited)
 	subscriber.lands(sonnetModel, "zai/glm-4.5")
@@ -211,11 +207,11 @@ func TestInOpenModeAnOwnCredentialComesFirstAndThenThePool(t *testing.T) {
 func TestClaudeCodesBetaQueryAndHeadersGetThrough(t *testing.T) {
 	t.Parallel()
 	anthropic := startVendor(t, "anthropic", sim.Options{Strict: true}).with("betas: [operators-beta, shared-beta]")
-	d := serveDoor(t, routingDocument("", anthropic)).
+	c := startServe(t, routingDocument("", anthropic)).operator().
 		with("Anthropic-Beta", "context-management-2025-06-27,shared-beta", "Anthropic-Beta", "invented-beta")
 	body := strings.Replace(greeting(sonnetModel), "{", `{"context_management":{"edits":[]},`, 1)
 	for _, path := range []string{"/v1/messages", "/v1/messages/count_tokens"} {
-		d.expect(http.StatusOK, http.MethodPost, path+"?beta=true", body)
+		c.expect(http.StatusOK, http.MethodPost, path+"?beta=true", body)
 		sent := anthropic.LastRequest()
 		betas := strings.Join(sent.Header.Values("Anthropic-Beta"), ",")
 		if sent.Path != path || sent.Query != "beta=true" || betas != "context-management-2025-06-27,shared-beta,invented-beta,operators-beta" {

@@ -15,10 +15,10 @@ import (
 )
 
 // An sdkCall asks one question through a vendor's SDK, which does not retry.
-type sdkCall func(ctx context.Context, g gateway, streamed bool) (text string, outputTokens int64, err error)
+type sdkCall func(ctx context.Context, c client, streamed bool) (text string, outputTokens int64, err error)
 
-func callAnthropic(ctx context.Context, g gateway, streamed bool) (string, int64, error) {
-	service := anthropic.NewMessageService(anthropicoption.WithBaseURL(g.url), anthropicoption.WithAPIKey(g.key), anthropicoption.WithMaxRetries(0))
+func callAnthropic(ctx context.Context, c client, streamed bool) (string, int64, error) {
+	service := anthropic.NewMessageService(anthropicoption.WithBaseURL(c.url), anthropicoption.WithAPIKey(c.key), anthropicoption.WithMaxRetries(0))
 	params := anthropic.MessageNewParams{
 		Model: model, MaxTokens: 100, Messages: []anthropic.MessageParam{anthropic.NewUserMessage(anthropic.NewTextBlock("Hello"))},
 	}
@@ -38,8 +38,8 @@ func callAnthropic(ctx context.Context, g gateway, streamed bool) (string, int64
 	return message.Content[0].Text, message.Usage.OutputTokens, nil
 }
 
-func callOpenAI(ctx context.Context, g gateway, streamed bool) (string, int64, error) {
-	service := openai.NewChatCompletionService(openaioption.WithBaseURL(g.url+"/v1"), openaioption.WithAPIKey(g.key), openaioption.WithMaxRetries(0))
+func callOpenAI(ctx context.Context, c client, streamed bool) (string, int64, error) {
+	service := openai.NewChatCompletionService(openaioption.WithBaseURL(c.url+"/v1"), openaioption.WithAPIKey(c.key), openaioption.WithMaxRetries(0))
 	params := openai.ChatCompletionNewParams{Model: model, Messages: []openai.ChatCompletionMessageParamUnion{openai.UserMessage("Hello")}}
 	var completion *openai.ChatCompletion
 	var err error
@@ -70,25 +70,25 @@ func statusOf(err error) int {
 	return 0
 }
 
-func TestTheOfficialSDKsWorkInBothHomesOnEveryKindOfProvider(t *testing.T) {
-	for home, start := range homes {
+func TestTheOfficialSDKsWorkInBothDeploymentsOnEveryKindOfProvider(t *testing.T) {
+	for name, start := range starters {
 		for _, kind := range []sim.Kind{sim.Anthropic, sim.OpenAI, sim.ZAI} {
-			t.Run(home+"/"+string(kind), func(t *testing.T) {
+			t.Run(name+"/"+string(kind), func(t *testing.T) {
 				t.Parallel()
 				provider, document := startProvider(t, sim.Options{Kind: kind, Models: []string{model}, Strict: true}, twoKeys, "rpm_limit: 6000")
-				g := start(t, document)
+				c := start(t, document).proxy
 				for sdk, call := range map[string]sdkCall{"Anthropic": callAnthropic, "OpenAI": callOpenAI} {
 					for _, streamed := range []bool{false, true} {
-						if text, tokens, err := call(t.Context(), g, streamed); err != nil || text != sim.Text(12) || tokens != 12 {
+						if text, tokens, err := call(t.Context(), c, streamed); err != nil || text != sim.Text(12) || tokens != 12 {
 							t.Errorf("%s's SDK, streamed %v: got %q in %d tokens, %v", sdk, streamed, text, tokens, err)
 						}
 					}
 					provider.FailNext(sim.AnyKey, 1, sim.BadRequest)
-					if _, _, err := call(t.Context(), g, true); statusOf(err) != http.StatusBadRequest {
+					if _, _, err := call(t.Context(), c, true); statusOf(err) != http.StatusBadRequest {
 						t.Errorf("%s's SDK read a bad request as %v", sdk, err)
 					}
 					provider.FailNext(sim.AnyKey, 1, sim.CutAfterContent)
-					if text, _, err := call(t.Context(), g, true); err == nil {
+					if text, _, err := call(t.Context(), c, true); err == nil {
 						t.Errorf("%s's SDK took the cut stream %q for a whole one", sdk, text)
 					}
 				}

@@ -8,25 +8,23 @@ import (
 	"testing"
 
 	"sluice/internal/sim"
-	"sluice/internal/sim/stack"
-	"sluice/internal/sim/testbed"
 )
 
 func TestSIGTERMLetsAStreamFinish(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey)
-	process := testbed.Serve(t, document)
+	d := startServe(t, document)
 	hold := provider.Hold(keyA, sim.MidStream)
-	stream := gateway{process.URL, "dummy"}.open(t)
+	stream := d.proxy.openStream()
 
-	process.Signal(syscall.SIGTERM)
+	d.process.Signal(syscall.SIGTERM)
 	eventually(t, "the port closes", func() bool {
-		conn, err := net.Dial("tcp", strings.TrimPrefix(process.URL, "http://"))
+		conn, err := net.Dial("tcp", strings.TrimPrefix(d.proxy.url, "http://"))
 		return err != nil || conn.Close() != nil
 	})
 	hold.Release()
 	must(t, whole(stream))
-	if status := process.Wait(); status != 0 {
+	if status := d.process.Wait(); status != 0 {
 		t.Errorf("it exited with status %d", status)
 	}
 }
@@ -34,16 +32,15 @@ func TestSIGTERMLetsAStreamFinish(t *testing.T) {
 func TestTwoServersOnOneTableShareAKeysLimit(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
-	s := testbed.Fleet(t, stack.Options{})
-	env := append(s.Environ("serve"), "SLUICE_TABLE="+s.Table, "GLM_QUEUE_SIZE=0")
-	first, second := gateway{testbed.Serve(t, document, env...).URL, "dummy"}, gateway{testbed.Serve(t, document, env...).URL, "dummy"}
+	d := startServers(t, 2, document, "GLM_QUEUE_SIZE=0")
+	first, second := d.proxy, newClient(t, d.urls[1], "dummy")
 
 	hold := provider.Hold(keyA, sim.MidStream)
-	stream := first.open(t)
-	if status := second.open(t).StatusCode; status != http.StatusServiceUnavailable {
+	stream := first.openStream()
+	if status := second.openStream().StatusCode; status != http.StatusServiceUnavailable {
 		t.Errorf("while the slot was taken, the second server answered %d", status)
 	}
 	hold.Release()
 	must(t, whole(stream))
-	second.mustAsk(t, "the moment that the stream has ended")
+	second.mustStream("the moment that the stream has ended")
 }

@@ -2,7 +2,6 @@ package e2e_test
 
 import (
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -12,37 +11,19 @@ import (
 // backstop ends a request that no limit on silence has ended.
 const backstop = "GLM_REQUEST_TIMEOUT=10s"
 
-// finished reports whether a stream ends as a complete one does, with no error on the way.
-func (h heard) finished() bool {
-	return strings.Contains(h.body, "event: message_stop") && !strings.Contains(h.body, "event: error")
-}
-
-// brokeOff reports whether a stream has content, and then an error for an ending.
-func (h heard) brokeOff() bool {
-	content, ending, failed := strings.Cut(h.body, "event: error")
-	return failed && strings.Contains(content, "text_delta") && !strings.Contains(content+ending, "message_stop")
-}
-
-func (h heard) mustFinish(t *testing.T) {
-	t.Helper()
-	if !h.finished() || strings.Count(h.body, "event: message_start") != 1 {
-		t.Fatalf("want one whole answer, got %d: %.500s", h.status, h.body)
-	}
-}
-
 func TestASilentKeyIsLeftUnseenAndLosesItsHealthAndItsSession(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, sim.Options{}, twoKeys)
 		provider.FailNext(sim.AnyKey, 1, sim.Silence)
-		tm := start(t, document, "SLUICE_FIRST_BYTE_TIMEOUT=1s", backstop)
-		session := tm.operator().session("one")
+		d := start(t, document, "SLUICE_FIRST_BYTE_TIMEOUT=1s", backstop)
+		session := d.operator().session("one")
 		session.post(question("Hello")).mustFinish(t)
 
 		silent := keysUsed(provider)[0]
-		if key := tm.keys()[slices.Index(twoKeys, silent)]; key.Get("healthScore").Float() >= 100 {
+		if key := d.keys()[slices.Index(twoKeys, silent)]; key.Get("healthScore").Float() >= 100 {
 			t.Errorf("the silent key kept its score: %s", key.Raw)
 		}
-		tm.replaceSandboxes()
+		d.replaceSandboxes()
 		for range 3 {
 			session.post(question("Hello")).mustFinish(t)
 		}
@@ -59,11 +40,11 @@ func TestASilentProviderIsLeftForTheNext(t *testing.T) {
 		"by its own limit":      {provider: "first_byte_timeout_ms: 1000"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			onBothStores(t, func(t *testing.T, start deploy) {
+			onBothStores(t, func(t *testing.T, start starter) {
 				silent, spare := startVendor(t, "silent", sim.Options{}).with(limit.provider), startVendor(t, "spare", sim.Options{})
 				silent.FailAlways(sim.AnyKey, sim.Silence)
-				tm := start(t, routingDocument("", silent, spare)+"server: {"+limit.server+"}\n", backstop)
-				tm.operator().post(question("Hello")).mustFinish(t)
+				d := start(t, routingDocument("", silent, spare)+"server: {"+limit.server+"}\n", backstop)
+				d.operator().post(question("Hello")).mustFinish(t)
 				wantCalls(t, silent.Server, 1)
 				wantCalls(t, spare.Server, 1)
 			})
@@ -72,7 +53,7 @@ func TestASilentProviderIsLeftForTheNext(t *testing.T) {
 }
 
 func TestSilenceAfterTheOpeningFailsOverUnseen(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, sim.Options{}, twoKeys)
 		provider.FailNext(sim.AnyKey, 1, sim.StallBeforeContent)
 		start(t, document, "SLUICE_IDLE_TIMEOUT=1s", backstop).operator().post(question("Hello")).mustFinish(t)
@@ -83,11 +64,11 @@ func TestSilenceAfterTheOpeningFailsOverUnseen(t *testing.T) {
 }
 
 func TestSilenceAfterContentEndsInAnErrorEvent(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, sim.Options{}, twoKeys)
 		provider.FailNext(sim.AnyKey, 1, sim.StallAfterContent)
-		if h := start(t, document+"server: {idle_timeout_ms: 1000}\n").operator().post(question("Hello")); !h.brokeOff() {
-			t.Fatalf("want content and then an error, got %s", h.body)
+		if resp := start(t, document+"server: {idle_timeout_ms: 1000}\n").operator().post(question("Hello")); !resp.brokeOff() {
+			t.Fatalf("want content and then an error, got %s", resp.body)
 		}
 		wantCalls(t, provider, 1)
 	})
@@ -97,19 +78,19 @@ func TestSilenceAfterContentEndsInAnErrorEvent(t *testing.T) {
 var trickle = sim.Options{Words: 20, Pace: 100 * time.Millisecond}
 
 func TestAFlowingStreamOutlastsTheLimitsOnSilence(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		provider, document := startProvider(t, trickle, oneKey)
-		tm := start(t, document+"server: {first_byte_timeout_ms: 1000, idle_timeout_ms: 1000}\n")
-		tm.operator().post(question("Hello")).mustFinish(t)
+		d := start(t, document+"server: {first_byte_timeout_ms: 1000, idle_timeout_ms: 1000}\n")
+		d.operator().post(question("Hello")).mustFinish(t)
 		wantCalls(t, provider, 1)
 	})
 }
 
 func TestTheOperatorsTimeoutCutsAFlowingStream(t *testing.T) {
-	onBothStores(t, func(t *testing.T, start deploy) {
+	onBothStores(t, func(t *testing.T, start starter) {
 		_, document := startProvider(t, trickle, oneKey)
-		if h := start(t, document+"server: {timeout_ms: 1800}\n").operator().post(question("Hello")); !h.brokeOff() {
-			t.Errorf("want content and then an error, got %s", h.body)
+		if resp := start(t, document+"server: {timeout_ms: 1800}\n").operator().post(question("Hello")); !resp.brokeOff() {
+			t.Errorf("want content and then an error, got %s", resp.body)
 		}
 	})
 }

@@ -11,17 +11,16 @@ import (
 	"sluice/internal/sim"
 	"sluice/internal/sim/stack"
 	"sluice/internal/sim/storeproxy"
-	"sluice/internal/sim/testbed"
 )
 
 // askAtOnce sends n requests together, which must all be answered with the store's say.
-func askAtOnce(t *testing.T, g gateway, n int) {
+func askAtOnce(t *testing.T, c client, n int) {
 	var callers sync.WaitGroup
 	for range n {
 		callers.Go(func() {
-			h, err := g.hear(t.Context(), http.MethodPost, "/v1/messages", question("Hello"))
-			if err != nil || !strings.Contains(h.body, "message_stop") || h.header.Get("X-Sluice-Degraded") != "" {
-				t.Errorf("got %d, %v, %v: %s", h.status, err, h.header, h.body)
+			resp, err := c.do(http.MethodPost, "/v1/messages", question("Hello"))
+			if err != nil || !strings.Contains(resp.body, "message_stop") || resp.header.Get("X-Sluice-Degraded") != "" {
+				t.Errorf("got %d, %v, %v: %s", resp.status, err, resp.header, resp.body)
 			}
 		})
 	}
@@ -52,9 +51,9 @@ func TestColdSandboxesKeepAKeysLimitWhileTheStoreStumbles(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			const sandboxes = 16
 			provider, document := startProvider(t, sim.Options{Pace: 50 * time.Millisecond, Words: 6}, oneKey, "max_concurrent: 3")
-			s := testbed.Fleet(t, stack.Options{Document: document})
-			defer stumble(s, faults)()
-			askAtOnce(t, functionURL(s), sandboxes)
+			d := startLambdaWith(t, stack.Options{Document: document})
+			defer stumble(d.stack, faults)()
+			askAtOnce(t, d.proxy, sandboxes)
 			if ledger := provider.Ledger(keyA); ledger.Peak > 3 || ledger.Served != sandboxes {
 				t.Errorf("the provider saw %+v", ledger)
 			}
@@ -68,28 +67,28 @@ func TestAQuotaIsKeptWhileTheStoreStumbles(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			const sandboxes, quota = 8, 300
 			provider, document := startProvider(t, sim.Options{Words: 100}, oneKey)
-			tm := teamOnLambda(t, document)
-			m := tm.enlist(`"tokenLimitPerDay":300`)
-			defer stumble(tm.stack, faults)()
+			d := startLambda(t, document)
+			user := d.createClientKey(`"tokenLimitPerDay":300`)
+			defer stumble(d.stack, faults)()
 			var callers sync.WaitGroup
 			for range sandboxes {
 				callers.Go(func() {
 					for {
-						h, err := m.hear(t.Context(), http.MethodPost, "/v1/messages", question("Hello"))
-						if err != nil || h.status != http.StatusOK && h.status != http.StatusTooManyRequests {
-							t.Errorf("got %d, %v: %s", h.status, err, h.body)
+						resp, err := user.do(http.MethodPost, "/v1/messages", question("Hello"))
+						if err != nil || resp.status != http.StatusOK && resp.status != http.StatusTooManyRequests {
+							t.Errorf("got %d, %v: %s", resp.status, err, resp.body)
 						}
-						if h.status != http.StatusOK {
+						if resp.status != http.StatusOK {
 							return
 						}
 					}
 				})
 			}
 			callers.Wait()
-			must(t, tm.stack.Proxy.Idle(t.Context()))
+			d.awaitIdle()
 			ledger := provider.Ledger(keyA)
 			spent := chargeable(ledger.Tokens)
-			if k := tm.record(m); ledger.Served == 0 || spent > quota+spent/int64(ledger.Served) || k.TotalLifetimeTokens != spent || k.Usage.InFlight != 0 {
+			if k := d.record(user); ledger.Served == 0 || spent > quota+spent/int64(ledger.Served) || k.TotalLifetimeTokens != spent || k.Usage.InFlight != 0 {
 				t.Errorf("the provider served %+v, and the client has %+v", ledger, k.Usage)
 			}
 		})
@@ -99,22 +98,22 @@ func TestAQuotaIsKeptWhileTheStoreStumbles(t *testing.T) {
 func TestAThrottledStoreRefusesRequestsAndGetsFewCalls(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 3")
-	tm := teamOnLambda(t, document)
-	m := tm.enlist(`"tokenLimitPerDay":100000`)
-	calls := func(status int) (int, heard) {
-		tm.stack.Store.Reset()
-		h := tm.asks(m, status)
-		must(t, tm.stack.Proxy.Idle(t.Context()))
-		return len(tm.stack.Store.Calls()), h
+	d := startLambda(t, document)
+	user := d.createClientKey(`"tokenLimitPerDay":100000`)
+	calls := func(status int) (int, response) {
+		d.stack.Store.Reset()
+		resp := user.ask(status)
+		d.awaitIdle()
+		return len(d.stack.Store.Calls()), resp
 	}
 	calls(http.StatusOK)
 	time.Sleep(20 * time.Millisecond) // or the last request's view would do for this one
 	healthy, _ := calls(http.StatusOK)
 
-	tm.stack.Store.SetFaults(storeproxy.Faults{Throttle: 1})
+	d.stack.Store.SetFaults(storeproxy.Faults{Throttle: 1})
 	for range 2 {
-		if n, h := calls(http.StatusServiceUnavailable); n > 2*healthy || h.header.Get("Retry-After") == "" || !strings.Contains(h.body, "overloaded") {
-			t.Errorf("%d calls against %d, and then %v: %s", n, healthy, h.header, h.body)
+		if n, resp := calls(http.StatusServiceUnavailable); n > 2*healthy || resp.header.Get("Retry-After") == "" || !strings.Contains(resp.body, "overloaded") {
+			t.Errorf("%d calls against %d, and then %v: %s", n, healthy, resp.header, resp.body)
 		}
 	}
 	if served := provider.Ledger(keyA).Served; served != 2 {
@@ -126,18 +125,18 @@ func TestAThrottledStoreRefusesRequestsAndGetsFewCalls(t *testing.T) {
 func TestAClaimThatLandedLateIsReleasedBeforeItsSandboxFreezes(t *testing.T) {
 	t.Parallel()
 	_, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
-	tm := teamOnLambda(t, document)
-	m := tm.enlist(`"maxConcurrent":1`)
-	tm.asks(m, http.StatusOK)
-	must(t, tm.stack.Proxy.Idle(t.Context()))
+	d := startLambda(t, document)
+	user := d.createClientKey(`"maxConcurrent":1`)
+	user.ask(http.StatusOK)
+	d.awaitIdle()
 
-	tm.stack.Store.SetFaults(storeproxy.Faults{DelayReplies: time.Hour, Only: "gate#key/"})
-	tm.asks(m, http.StatusServiceUnavailable)
-	tm.stack.Store.SetFaults(storeproxy.Faults{})
-	must(t, tm.stack.Proxy.Idle(t.Context()))
-	health := tm.expect(http.StatusOK, tm.admin, http.MethodGet, "/health", "")
-	if health.at("keys.0.inFlight").Raw != "0" || health.at("backpressure.current").Int() != 0 || tm.record(m).Usage.InFlight != 0 {
-		t.Errorf("with every sandbox frozen: %s, %+v", health.body, tm.record(m).Usage)
+	d.stack.Store.SetFaults(storeproxy.Faults{DelayReplies: time.Hour, Only: "gate#key/"})
+	user.ask(http.StatusServiceUnavailable)
+	d.stack.Store.SetFaults(storeproxy.Faults{})
+	d.awaitIdle()
+	health := d.admin.get("/health")
+	if health.at("keys.0.inFlight").Raw != "0" || health.at("backpressure.current").Int() != 0 || d.record(user).Usage.InFlight != 0 {
+		t.Errorf("with every sandbox frozen: %s, %+v", health.body, d.record(user).Usage)
 	}
 }
 
@@ -147,12 +146,12 @@ func TestASandboxThatCannotReadTheControlsDoesNotMissAPause(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, oneKey)
-			tm := teamOnLambda(t, document)
-			tm.expect(http.StatusOK, tm.admin, http.MethodPost, "/control/pause", "")
-			tm.stack.Store.SetFaults(faults)
+			d := startLambda(t, document)
+			d.admin.require(http.StatusOK, http.MethodPost, "/control/pause", "")
+			d.stack.Store.SetFaults(faults)
 			for range 2 {
-				tm.asks(teammate{gateway: functionURL(tm.stack)}, http.StatusServiceUnavailable)
-				must(t, tm.stack.Proxy.Idle(t.Context()))
+				d.proxy.ask(http.StatusServiceUnavailable)
+				d.awaitIdle()
 			}
 			if n := provider.Ledger(keyA).Requests; n != 0 {
 				t.Errorf("the provider got %d requests", n)
@@ -164,20 +163,18 @@ func TestASandboxThatCannotReadTheControlsDoesNotMissAPause(t *testing.T) {
 func TestShutdownDoesNotWaitForAStoreThatIsSilent(t *testing.T) {
 	t.Parallel()
 	_, document := startProvider(t, sim.Options{}, oneKey)
-	s := testbed.Fleet(t, stack.Options{})
-	process := testbed.Serve(t, document, append(s.Environ("serve"), "SLUICE_TABLE="+s.Table)...)
-	tm := teamOf(t, process)
-	m := tm.enlist()
-	tm.asks(m, http.StatusOK)
-	s.Store.SetFaults(storeproxy.Faults{Delay: time.Hour})
+	d := startServers(t, 1, document)
+	user := d.createClientKey()
+	user.ask(http.StatusOK)
+	d.stack.Store.SetFaults(storeproxy.Faults{Delay: time.Hour})
 	for range 40 {
-		tm.asks(m, http.StatusOK)
+		user.ask(http.StatusOK)
 	}
 
 	// The limit is 5 s. With a wait for each charge it would be over 40.
-	defer time.AfterFunc(20*time.Second, func() { process.Signal(os.Kill) }).Stop()
-	process.Signal(os.Interrupt)
-	if status := process.Wait(); status != 1 || !strings.Contains(process.Output(), "some usage is not stored") {
+	defer time.AfterFunc(20*time.Second, func() { d.process.Signal(os.Kill) }).Stop()
+	d.process.Signal(os.Interrupt)
+	if status := d.process.Wait(); status != 1 || !strings.Contains(d.process.Output(), "some usage is not stored") {
 		t.Errorf("it exited with %d", status)
 	}
 }
@@ -185,15 +182,15 @@ func TestShutdownDoesNotWaitForAStoreThatIsSilent(t *testing.T) {
 func TestTheTickReportsARequestThatLostItsSlot(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey, "max_concurrent: 1")
-	tm := teamOnLambda(t, document, "SLUICE_LEASE_TTL=3000")
+	d := startLambda(t, document, "SLUICE_LEASE_TTL=3000")
 	defer provider.Hold(keyA, sim.MidStream).Release()
-	functionURL(tm.stack).open(t)
-	frozen := tm.stack.Proxy.Busy()[0]
+	d.proxy.openStream()
+	frozen := d.stack.Proxy.Busy()[0]
 	frozen.Freeze()
-	functionURL(tm.stack).open(t) // once the lease has expired
+	d.proxy.openStream() // once the lease has expired
 	frozen.Thaw()
 	eventually(t, "the drift is reported", func() bool {
-		must(t, tm.stack.RunTick(t.Context()))
-		return strings.Contains(tm.stack.Tick.Logs(), "lost_lease")
+		must(t, d.stack.RunTick(t.Context()))
+		return strings.Contains(d.stack.Tick.Logs(), "lost_lease")
 	})
 }

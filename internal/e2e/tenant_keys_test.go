@@ -19,63 +19,58 @@ import (
 	"sluice/internal/sim/testbed"
 )
 
-func TestAClientKeysLifeInEachHome(t *testing.T) {
-	for home, start := range teamHomes {
-		t.Run(home, func(t *testing.T) {
+func TestAClientKeysLifeInEachDeployment(t *testing.T) {
+	for name, start := range starters {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, oneKey)
-			tm := start(t, document, "DEFAULT_MODEL=fallback-model")
-			ada := tm.enlist(`"tokenLimitPerDay":100000`, `"expiryDate":"2999-12-31"`)
+			d := start(t, document, "DEFAULT_MODEL=fallback-model")
+			ada := d.createClientKey(`"tokenLimitPerDay":100000`, `"expiryDate":"2999-12-31"`)
 
 			// It arrives in any of three ways, and goes no further.
-			tm.asks(ada, http.StatusOK)
+			ada.ask(http.StatusOK)
 			for _, way := range []struct{ query, header string }{{"?beta=true&api_key=" + ada.key, ""}, {"", ada.key}} {
-				r, err := http.NewRequestWithContext(t.Context(), http.MethodPost, ada.url+"/v1/messages"+way.query, strings.NewReader(question("Hello")))
-				must(t, err)
-				r.Header.Set("X-Api-Key", way.header)
-				if h, err := hearAll(http.DefaultClient.Do(r)); err != nil || h.status != http.StatusOK {
-					t.Fatalf("%+v, %v", h, err)
-				}
+				ada.withKey("").with("X-Api-Key", way.header).require(http.StatusOK, http.MethodPost, "/v1/messages"+way.query, question("Hello"))
 			}
 			if seen := fmt.Sprint(provider.Requests()); strings.Contains(seen, ada.key) || strings.Contains(seen, "api_key") {
 				t.Error("the client key reached the provider")
 			}
 
 			// The default model fills a gap, and the key's own model replaces any.
-			tm.expect(http.StatusOK, ada.gateway, http.MethodPost, "/v1/chat/completions", `{"messages":[{"role":"user","content":"Hi"}]}`)
+			ada.require(http.StatusOK, http.MethodPost, "/v1/chat/completions", `{"messages":[{"role":"user","content":"Hi"}]}`)
 			asked := []string{provider.LastRequest().Prompt.Model}
-			tm.expect(http.StatusOK, tm.admin, http.MethodPut, ada.path, `{"model":"her-model"}`)
-			tm.asks(ada, http.StatusOK)
+			d.admin.require(http.StatusOK, http.MethodPut, ada.path, `{"model":"her-model"}`)
+			ada.ask(http.StatusOK)
 			if asked = append(asked, provider.LastRequest().Prompt.Model); fmt.Sprint(asked) != "[fallback-model her-model]" {
 				t.Errorf("the provider was asked for %v", asked)
 			}
 
 			// Its usage outlasts a regeneration.
 			old := ada
-			ada.key = tm.expect(http.StatusOK, tm.admin, http.MethodPost, ada.path+"/regenerate", "").at("key").Str
-			tm.asks(old, http.StatusUnauthorized)
-			tm.asks(ada, http.StatusOK)
+			ada.key = d.admin.require(http.StatusOK, http.MethodPost, ada.path+"/regenerate", "").at("key").Str
+			old.ask(http.StatusUnauthorized)
+			ada.ask(http.StatusOK)
 			used := chargeable(provider.Ledger(keyA).Tokens)
-			stats := tm.expect(http.StatusOK, ada.gateway, http.MethodGet, "/stats", "")
+			stats := ada.get("/stats")
 			if stats.at("total_lifetime_tokens").Int() != used || stats.at("current_usage.remaining_tokens").Int() != 100_000-used {
 				t.Errorf("%s, want %d used", stats.body, used)
 			}
 
 			// Once the quota is spent it can still count tokens.
-			tm.expect(http.StatusOK, tm.admin, http.MethodPut, ada.path, fmt.Sprintf(`{"tokenLimitPerDay":%d}`, used))
-			refused := tm.asks(ada, http.StatusTooManyRequests)
+			d.admin.require(http.StatusOK, http.MethodPut, ada.path, fmt.Sprintf(`{"tokenLimitPerDay":%d}`, used))
+			refused := ada.ask(http.StatusTooManyRequests)
 			seconds, _ := strconv.Atoi(refused.header.Get("Retry-After"))
 			off := time.Until(stats.at("current_usage.window_ends_at").Time()) - time.Duration(seconds)*time.Second
 			if off.Abs() > 30*time.Second || refused.header.Get("X-Should-Retry") != "false" || refused.at("error.type").Str != "rate_limit_error" {
 				t.Errorf("the refusal is %+v; its wait is off by %v", refused, off)
 			}
-			tm.expect(http.StatusOK, ada.gateway, http.MethodPost, "/v1/messages/count_tokens", question("Hello"))
+			ada.require(http.StatusOK, http.MethodPost, "/v1/messages/count_tokens", question("Hello"))
 
-			tm.expire(ada)
-			tm.expect(http.StatusNoContent, tm.admin, http.MethodDelete, ada.path, "")
-			tm.asks(ada, http.StatusUnauthorized)
+			d.expire(ada)
+			d.admin.require(http.StatusNoContent, http.MethodDelete, ada.path, "")
+			ada.ask(http.StatusUnauthorized)
 
-			if page := tm.expect(http.StatusOK, gateway{url: ada.url}, http.MethodGet, "/docs", "").body; !strings.Contains(page, "//"+strings.TrimPrefix(ada.url, "http://")+`"`) {
+			if page := ada.withKey("").with("Authorization", "Bearer ").get("/docs").body; !strings.Contains(page, "//"+strings.TrimPrefix(ada.url, "http://")+`"`) {
 				t.Errorf("/docs does not show %s", ada.url)
 			}
 		})
@@ -83,43 +78,43 @@ func TestAClientKeysLifeInEachHome(t *testing.T) {
 }
 
 // expire has a key run out, which takes real time.
-func (tm *team) expire(m teammate) {
-	eventually(tm.T, "an expiry a second ahead is accepted", func() bool {
-		h, err := tm.admin.hear(tm.Context(), http.MethodPut, m.path, fmt.Sprintf(`{"expiryDate":%q}`, time.Now().Add(time.Second).Format(time.RFC3339Nano)))
-		return err == nil && h.status == http.StatusOK
+func (d *deployment) expire(user clientKey) {
+	eventually(d.t, "an expiry a second ahead is accepted", func() bool {
+		resp, err := d.admin.do(http.MethodPut, user.path, fmt.Sprintf(`{"expiryDate":%q}`, time.Now().Add(time.Second).Format(time.RFC3339Nano)))
+		return err == nil && resp.status == http.StatusOK
 	})
-	eventually(tm.T, "the key expires", func() bool { return tm.record(m).IsExpired })
-	tm.asks(m, http.StatusForbidden)
+	eventually(d.t, "the key expires", func() bool { return d.record(user).IsExpired })
+	user.ask(http.StatusForbidden)
 }
 
 func TestARevokedKeyStopsOnEveryWarmSandbox(t *testing.T) {
 	t.Parallel()
 	const sandboxes = 4
 	provider, document := startProvider(t, sim.Options{}, oneKey)
-	tm := teamOnLambda(t, document)
-	deleted, replaced, browsing := tm.enlist(), tm.enlist(), tm.enlist()
-	for _, m := range []teammate{deleted, replaced, browsing} { // held together, they take a sandbox each
+	d := startLambda(t, document)
+	deleted, replaced, browsing := d.createClientKey(), d.createClientKey(), d.createClientKey()
+	for _, user := range []clientKey{deleted, replaced, browsing} { // held together, they take a sandbox each
 		hold := provider.Hold(keyA, sim.BeforeAnswer)
 		var requests errgroup.Group
 		for range sandboxes {
-			requests.Go(func() error { return m.ask(t.Context(), "Hello") })
+			requests.Go(func() error { return user.stream("Hello") })
 		}
 		must(t, hold.Await(t.Context(), sandboxes))
 		hold.Release()
 		must(t, requests.Wait())
-		must(t, tm.stack.Proxy.Idle(t.Context()))
+		d.awaitIdle()
 	}
 
-	tm.expect(http.StatusNoContent, tm.admin, http.MethodDelete, browsing.path, "")
+	d.admin.require(http.StatusNoContent, http.MethodDelete, browsing.path, "")
 	revoked := time.Now()
-	tm.expect(http.StatusNoContent, tm.admin, http.MethodDelete, deleted.path, "")
-	tm.expect(http.StatusOK, tm.admin, http.MethodPost, replaced.path+"/regenerate", "")
-	everywhere := func(m teammate, method, path string) {
+	d.admin.require(http.StatusNoContent, http.MethodDelete, deleted.path, "")
+	d.admin.require(http.StatusOK, http.MethodPost, replaced.path+"/regenerate", "")
+	everywhere := func(user clientKey, method, path string) {
 		var requests errgroup.Group
 		for range 2 * sandboxes {
 			requests.Go(func() error {
-				if h, err := m.hear(t.Context(), method, path, question("Hello")); err != nil || h.status != http.StatusUnauthorized {
-					return fmt.Errorf("%s with a revoked key: %+v, %v", path, h, err) //nolint:errorlint // err may be nil
+				if resp, err := user.do(method, path, question("Hello")); err != nil || resp.status != http.StatusUnauthorized {
+					return fmt.Errorf("%s with a revoked key: %+v, %v", path, resp, err) //nolint:errorlint // err may be nil
 				}
 				return nil
 			})
@@ -136,48 +131,48 @@ func TestARevokedKeyStopsOnEveryWarmSandbox(t *testing.T) {
 }
 
 func TestNoRefusalShowsAClientKeyAnywhere(t *testing.T) {
-	for home, start := range teamHomes {
-		t.Run(home, func(t *testing.T) {
+	for name, start := range starters {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, oneKey)
-			tm := start(t, document, "GLM_LOG_LEVEL=debug", "SLUICE_CAPTURE=true", "GLM_MAX_RETRIES=0")
+			d := start(t, document, "GLM_LOG_LEVEL=debug", "SLUICE_CAPTURE=true", "GLM_MAX_RETRIES=0")
 			var keys []string
 			var shown strings.Builder
-			refuse := func(m teammate, status int, path string) {
-				keys = append(keys, m.key)
-				fmt.Fprint(&shown, tm.expect(status, m.gateway, http.MethodPost, path+"?api_key="+m.key, question("Hello")))
+			refuse := func(user clientKey, status int, path string) {
+				keys = append(keys, user.key)
+				fmt.Fprint(&shown, user.require(status, http.MethodPost, path+"?api_key="+user.key, question("Hello")))
 			}
 
 			for _, limit := range []string{`"tokenLimitPerDay":1`, `"tokenLimitPer5h":1`, `"requestsPerMinute":1`, `"monthlyBudgetUsd":0.000001`} {
-				m := tm.enlist(limit)
-				tm.asks(m, http.StatusOK)
-				refuse(m, http.StatusTooManyRequests, "/v1/messages")
+				user := d.createClientKey(limit)
+				user.ask(http.StatusOK)
+				refuse(user, http.StatusTooManyRequests, "/v1/messages")
 			}
-			m := tm.enlist(`"maxConcurrent":1`)
+			user := d.createClientKey(`"maxConcurrent":1`)
 			hold := provider.Hold(keyA, sim.MidStream)
-			stream := m.open(t)
-			refuse(m, http.StatusTooManyRequests, "/v1/chat/completions")
+			stream := user.openStream()
+			refuse(user, http.StatusTooManyRequests, "/v1/chat/completions")
 			hold.Release()
 			must(t, whole(stream))
 
-			refuse(m, http.StatusForbidden, "/v1/files")
+			refuse(user, http.StatusForbidden, "/v1/files")
 			provider.FailNext(keyA, 1, sim.ServerError) // and so it is captured
-			refuse(m, http.StatusInternalServerError, "/v1/messages")
-			tm.expect(http.StatusOK, tm.admin, http.MethodGet, "/admin/api-keys/key/"+m.key, "")
-			tm.expire(m)
-			refuse(m, http.StatusForbidden, "/v1/messages")
-			tm.expect(http.StatusNoContent, tm.admin, http.MethodDelete, m.path, "")
-			refuse(m, http.StatusUnauthorized, "/v1/messages")
-			refuse(teammate{gateway: gateway{m.url, "pk_a-marker-that-was-never-issued"}}, http.StatusUnauthorized, "/v1/messages")
+			refuse(user, http.StatusInternalServerError, "/v1/messages")
+			d.admin.get("/admin/api-keys/key/" + user.key)
+			d.expire(user)
+			refuse(user, http.StatusForbidden, "/v1/messages")
+			d.admin.require(http.StatusNoContent, http.MethodDelete, user.path, "")
+			refuse(user, http.StatusUnauthorized, "/v1/messages")
+			refuse(clientKey{client: user.withKey("pk_a-marker-that-was-never-issued")}, http.StatusUnauthorized, "/v1/messages")
 
 			eventually(t, "the refusals are traced", func() bool {
-				return strings.Contains(tm.admin.get(t, "/traces"), `"failure":"expired"`)
+				return strings.Contains(d.admin.likeSDK().get("/traces").body, `"failure":"expired"`)
 			})
-			shown.WriteString(tm.logs())
+			shown.WriteString(d.logs())
 			for _, path := range []string{"/traces", "/stats", "/cost-stats", "/metrics", "/replay-queue", "/admin/api-keys"} {
-				shown.WriteString(tm.admin.get(t, path))
+				shown.WriteString(d.admin.likeSDK().get(path).body)
 			}
-			for _, want := range []string{"client_quota", "client_rate", "client_budget", "client_concurrency", strings.TrimPrefix(m.path, "/admin/api-keys/")} {
+			for _, want := range []string{"client_quota", "client_rate", "client_budget", "client_concurrency", strings.TrimPrefix(user.path, "/admin/api-keys/")} {
 				if !strings.Contains(shown.String(), want) {
 					t.Errorf("%s is shown nowhere", want)
 				}
@@ -216,9 +211,9 @@ func TestTheClientsCommandsFindTheLocalServerAndItsToken(t *testing.T) {
 	}
 
 	clients(true, "no client keys", "list")
-	ada := gateway{server.URL, clients(true, "pk_", "create", "Ada L", "--tokens-per-day", "5000", "--tokens-per-5h", "900",
-		"--rpm", "60", "--max-concurrent", "2", "--monthly-budget", "12.5", "--expires", "2999-01-02", "--model", "claude-haiku-4-5")}
-	ada.mustAsk(t, "with the new key")
+	ada := newClient(t, server.URL, clients(true, "pk_", "create", "Ada L", "--tokens-per-day", "5000", "--tokens-per-5h", "900",
+		"--rpm", "60", "--max-concurrent", "2", "--monthly-budget", "12.5", "--expires", "2999-01-02", "--model", "claude-haiku-4-5"))
+	ada.mustStream("with the new key")
 	used := chargeable(provider.Ledger(keyA).Tokens)
 	row := strings.Join(strings.Fields(clients(true, "Ada L", "list")), " ")
 	if want := fmt.Sprintf("claude-haiku-4-5 %d of 5000 %[1]d of 900 0.00 of 12.50 2999-01-02", used); !strings.HasSuffix(row, want) {
@@ -234,7 +229,7 @@ func TestTheClientsCommandsFindTheLocalServerAndItsToken(t *testing.T) {
 	clients(true, "Revoked", "revoke", second)
 	clients(true, "Revoked", "revoke", "Ada L")
 	clients(true, "[]", "list", "--json")
-	if ada.ask(t.Context(), "Hello") == nil {
+	if ada.stream("Hello") == nil {
 		t.Error("the revoked key still works")
 	}
 

@@ -18,15 +18,15 @@ import (
 func TestClaudeCodeWorksOnAQuotaSmallerThanItsMaxTokens(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{}, oneKey)
-	tm := teamOnOneServer(t, document)
-	m := tm.enlist(`"tokenLimitPerDay":100000`)
-	runClaudeCode(t, m.gateway, t.TempDir(), "Hello")
+	d := startServe(t, document)
+	user := d.createClientKey(`"tokenLimitPerDay":100000`)
+	runClaudeCode(t, user.client, t.TempDir(), "Hello")
 
 	// Its main turn and its background calls overlap.
 	hold := provider.Hold(keyA, sim.MidStream)
 	var streams []*http.Response
 	for range 3 {
-		stream, err := m.send(t.Context(), http.MethodPost, "/v1/messages", promptFor(model, sim.Text(10_000), 128_000, true))
+		stream, err := user.likeSDK().send(http.MethodPost, "/v1/messages", promptFor(model, sim.Text(10_000), 128_000, true))
 		must(t, err)
 		streams = append(streams, stream)
 	}
@@ -34,7 +34,7 @@ func TestClaudeCodeWorksOnAQuotaSmallerThanItsMaxTokens(t *testing.T) {
 	for _, stream := range streams {
 		must(t, whole(stream))
 	}
-	if got, want := tm.record(m).Usage.Day.Used, chargeable(provider.Ledger(keyA).Tokens); got != want {
+	if got, want := d.record(user).Usage.Day.Used, chargeable(provider.Ledger(keyA).Tokens); got != want {
 		t.Errorf("charged %d, want %d", got, want)
 	}
 }
@@ -44,8 +44,8 @@ func TestTheProvidersOwnFiguresAreChargedInEveryFormat(t *testing.T) {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{Kind: kind, Cache: true}, oneKey)
-			tm := teamOnOneServer(t, document)
-			m := tm.enlist(`"model":"glm-4.7"`)
+			d := startServe(t, document)
+			user := d.createClientKey(`"model":"glm-4.7"`)
 			requests := map[string]string{}
 			for _, stream := range []bool{false, true} {
 				requests["/v1/messages"] = promptFor(model, "Hello", 100, stream)
@@ -54,12 +54,12 @@ func TestTheProvidersOwnFiguresAreChargedInEveryFormat(t *testing.T) {
 					requests["/v1/responses"] = fmt.Sprintf(`{"model":%q,"stream":%t,"input":"Hello again"}`, model, stream)
 				}
 				for path, body := range requests {
-					h := tm.expect(http.StatusOK, m.gateway, http.MethodPost, path, body)
-					if got, want := tm.record(m).TotalLifetimeTokens, chargeable(provider.Ledger(keyA).Tokens); got != want {
+					resp := user.require(http.StatusOK, http.MethodPost, path, body)
+					if got, want := d.record(user).TotalLifetimeTokens, chargeable(provider.Ledger(keyA).Tokens); got != want {
 						t.Fatalf("after %s %s: charged %d, want %d", path, body, got, want)
 					}
-					if stream && path == "/v1/chat/completions" && strings.Contains(h.body, `"choices":[]`) {
-						t.Errorf("a usage chunk that nobody asked for:\n%s", h.body)
+					if stream && path == "/v1/chat/completions" && strings.Contains(resp.body, `"choices":[]`) {
+						t.Errorf("a usage chunk that nobody asked for:\n%s", resp.body)
 					}
 				}
 			}
@@ -72,17 +72,17 @@ func TestCacheWritesAreBilledOnceAtTheirOwnPrice(t *testing.T) {
 		t.Run(lifetime, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, oneKey)
-			tm := teamOnOneServer(t, document)
-			m := tm.enlist()
+			d := startServe(t, document)
+			user := d.createClientKey()
 			provider.FailNext(keyA, 1, sim.Respond("a cache write", sim.IsOK, http.StatusOK, nil,
 				`{"type":"message","role":"assistant","content":[{"type":"text","text":"Hi"}],"stop_reason":"end_turn","usage":{"input_tokens":3,`+
 					`"cache_creation_input_tokens":12304,"cache_creation":{"ephemeral_`+lifetime+`_input_tokens":12304},"output_tokens":550}}`))
-			tm.expect(http.StatusOK, m.gateway, http.MethodPost, "/v1/messages", promptFor("claude-sonnet-4-5-20250929", "Hello", 1000, false))
-			if u := tm.record(m).Usage; u.Month.SpentUSD != want || u.Day.Used != 12_857 || tm.trace().Get("cost").Float() != want {
-				t.Errorf("%+v, want $%v; the trace is %s", u, want, tm.trace())
+			user.require(http.StatusOK, http.MethodPost, "/v1/messages", promptFor("claude-sonnet-4-5-20250929", "Hello", 1000, false))
+			if u := d.record(user).Usage; u.Month.SpentUSD != want || u.Day.Used != 12_857 || d.trace().Get("cost").Float() != want {
+				t.Errorf("%+v, want $%v; the trace is %s", u, want, d.trace())
 			}
 			eventually(t, "/cost-stats has it for the client", func() bool {
-				return tm.expect(http.StatusOK, tm.admin, http.MethodGet, "/cost-stats?period=all_time", "").at("byClient.0.cost").Float() == want
+				return d.admin.get("/cost-stats?period=all_time").at("byClient.0.cost").Float() == want
 			})
 		})
 	}
@@ -93,24 +93,24 @@ func TestAStreamThatEndsEarlyIsChargedAnEstimate(t *testing.T) {
 		t.Run(how, func(t *testing.T) {
 			t.Parallel()
 			provider, document := startProvider(t, sim.Options{}, oneKey)
-			tm := teamOnOneServer(t, document)
-			m := tm.enlist()
+			d := startServe(t, document)
+			user := d.createClientKey()
 			if how == "the caller hangs up" {
 				provider.FailNext(keyA, 1, sim.StallAfterContent)
-				stream := m.open(t)
+				stream := user.openStream()
 				for lines, deltas := bufio.NewScanner(stream.Body), 0; deltas < 2 && lines.Scan(); {
 					deltas += strings.Count(lines.Text(), `"text_delta"`)
 				}
 				stream.Body.Close()
 			} else {
 				provider.FailNext(keyA, 1, sim.CutAfterContent)
-				tm.asks(m, http.StatusOK)
+				user.ask(http.StatusOK)
 			}
 
-			tokens := tm.trace().Get("tokens")
+			tokens := d.trace().Get("tokens")
 			eventually(t, "the provider sees the stream end", func() bool { return provider.Ledger(keyA).Cut == 1 })
 			want := provider.Ledger(keyA).CutTokens.Input + int64(usage.Count(sim.Text(2)+" "))
-			if got := tm.record(m).TotalLifetimeTokens; got != want || !tokens.Get("estimated").Bool() {
+			if got := d.record(user).TotalLifetimeTokens; got != want || !tokens.Get("estimated").Bool() {
 				t.Errorf("charged %d, want %d; the trace has %s", got, want, tokens)
 			}
 		})
@@ -122,14 +122,14 @@ func TestAQuotaHoldsWhenTheProviderReportsNothing(t *testing.T) {
 		t.Run("counting "+counting, func(t *testing.T) {
 			t.Parallel()
 			_, document := startProvider(t, sim.Options{NoUsage: true}, oneKey)
-			tm := teamOnOneServer(t, document, "TOKEN_COUNTING_ENABLED="+counting)
-			m := tm.enlist(`"tokenLimitPer5h":10`)
-			tm.asks(m, http.StatusOK)
-			trace := tm.trace()
+			d := startServe(t, document, "TOKEN_COUNTING_ENABLED="+counting)
+			user := d.createClientKey(`"tokenLimitPer5h":10`)
+			user.ask(http.StatusOK)
+			trace := d.trace()
 			if n := trace.Get("tokens"); !n.Get("estimated").Bool() || n.Get("input").Int() == 0 || n.Get("output").Int() != int64(output) || trace.Get("cost").Raw != "null" {
 				t.Errorf("want %d estimated output tokens, unpriced: %s", output, trace)
 			}
-			tm.asks(m, http.StatusTooManyRequests)
+			user.ask(http.StatusTooManyRequests)
 		})
 	}
 }

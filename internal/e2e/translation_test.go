@@ -13,7 +13,6 @@ import (
 	openaioption "github.com/openai/openai-go/v3/option"
 
 	"sluice/internal/sim"
-	"sluice/internal/sim/testbed"
 )
 
 // forecaster is a model that asks for the weather of every city in a question
@@ -129,7 +128,7 @@ func TestBothSDKsStreamAConversationWithParallelCallsOnEachProviderFormat(t *tes
 				// Anthropic's SDK returns thinking, so a Chat provider may demand it back.
 				options := sim.Options{Kind: kind, Models: []string{model}, Strict: true, NeedsReasoning: sdk == "Anthropic", Reply: forecaster}
 				provider, document := startProvider(t, options, twoKeys)
-				next := newAgent(t, testbed.Serve(t, document).URL)
+				next := newAgent(t, startServe(t, document).proxy.url)
 
 				var seen sim.Tokens
 				for _, want := range []struct {
