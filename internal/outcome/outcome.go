@@ -1,9 +1,9 @@
 // Package outcome decides what an upstream answer means, and what to do about it.
 //
 // A Reader, given the providers' error codes, turns an answer into an Outcome: what kind
-// of fault it is, and what it is about. OfError does the same for a broken call.
-// Decide then looks up whether to retry and what
-// to hold against the key. The relay, the pool and the statistics all act on those two.
+// of fault it is, and what it is about. OfError does the same for a broken call. Decide
+// then looks up whether to retry, and what to hold against the key. The relay, the pool
+// and the statistics all act on those two.
 package outcome
 
 import "time"

@@ -113,7 +113,7 @@ func (p *planner) pooledOffer(o offer) offer {
 	translated := o.format != p.Request.Format
 	grade := stranger
 	switch {
-	case w.maker == pr.preset.Maker:
+	case pr.makes(w.maker):
 		grade = unlisted
 	case lists:
 		grade = refuses
@@ -140,7 +140,7 @@ func (p *planner) byName(o offer) (offer, bool) {
 	}
 	_, has := pr.listed[w.lower]
 	if len(pr.listed) == 0 {
-		has = w.maker == pr.preset.Maker
+		has = pr.makes(w.maker)
 		if !has && pr.preset.OnlyOwnModels {
 			_, has = pr.tierOf(w.model)
 		}

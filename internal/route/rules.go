@@ -128,7 +128,7 @@ func Compile(cfg *config.Config, policy config.ModelRouting) *Rules {
 func (r *Rules) fillTiers(p *entry, windows map[string]int, prices config.Usage) {
 	stock := config.DefaultModelRouting().Tiers.All()
 	for i, tier := range r.tiers {
-		if slices.Equal(tier.Models, stock[i].Models) && model.MakerOf(tier.Models[0]) != p.preset.Maker {
+		if slices.Equal(tier.Models, stock[i].Models) && !p.makes(model.MakerOf(tier.Models[0])) {
 			continue
 		}
 		for _, model := range tier.Models {
@@ -159,8 +159,11 @@ func (p *entry) accepts(name string) (string, bool) {
 		return listed, ok
 	}
 	maker := model.MakerOf(name)
-	return name, maker == p.preset.Maker || maker == ""
+	return name, p.makes(maker) || maker == ""
 }
+
+// makes reports whether a maker's models are the provider's own.
+func (p *entry) makes(maker model.Maker) bool { return maker != "" && maker == p.preset.Maker }
 
 // standsInFor reports whether the provider answers to a maker's names with models of its own.
 func (p *entry) standsInFor(maker model.Maker) bool {

@@ -1,6 +1,6 @@
 // Package httpjson writes the answers of Sluice's own API. It stands apart from
 // package admin because the proxy function answers this way too, and must not
-// link that package. Errors on client routes are package format's.
+// link that package. Errors on client routes are package wire's.
 package httpjson
 
 import (
