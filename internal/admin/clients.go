@@ -65,15 +65,15 @@ func (c Clients) list(w http.ResponseWriter, r *http.Request) {
 	if !p.check(w) {
 		return
 	}
-	accounts, total, err := c.Registry.List(r.Context(), offset, limit)
+	records, total, err := c.Registry.List(r.Context(), offset, limit)
 	if err != nil {
 		writeClientError(w, err)
 		return
 	}
-	page := view.Page{Keys: make([]view.Key, len(accounts)), Total: total, Limit: limit, Offset: offset}
+	page := view.Page{Keys: make([]view.Key, len(records)), Total: total, Limit: limit, Offset: offset}
 	now := c.Registry.Now()
-	for i := range accounts {
-		page.Keys[i] = view.Show(&accounts[i], now)
+	for i := range records {
+		page.Keys[i] = view.Show(&records[i], now)
 	}
 	httpjson.JSON(w, http.StatusOK, page)
 }
@@ -123,7 +123,7 @@ func (c Clients) delete(w http.ResponseWriter, r *http.Request) {
 	w.WriteHeader(http.StatusNoContent)
 }
 
-// answer shows an account, with its whole key if that has just been made.
+// answer shows a record, with its whole key if that has just been made.
 func (c Clients) answer(w http.ResponseWriter, status int, a tenant.Record, value config.Secret, err error) {
 	if err != nil {
 		writeClientError(w, err)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 
 	"sluice/internal/admin/httpjson"
 	"sluice/internal/route"
@@ -92,7 +93,7 @@ func (a Routing) dryRunInput(w http.ResponseWriter, r *http.Request) (route.Inpu
 	query := r.URL.Query()
 	format := formats.At(cmp.Or(query.Get("path"), formats.All[0].Path()))
 	if format == nil {
-		return refuse(http.StatusBadRequest, "path must be /v1/messages, /v1/chat/completions or /v1/responses")
+		return refuse(http.StatusBadRequest, "path must be "+modelPaths())
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxDryRunBody))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
@@ -122,4 +123,13 @@ func (a Routing) dryRunInput(w http.ResponseWriter, r *http.Request) (route.Inpu
 	in.Conversation, in.Turn = conversation.ID, route.NewTurns().Next()
 	in.Pin, in.Hashed = a.Affinity.Place(r.Context(), conversation)
 	return in, true
+}
+
+// modelPaths words the endpoints that run a model as alternatives.
+func modelPaths() string {
+	var paths []string
+	for _, f := range formats.All {
+		paths = append(paths, f.Path())
+	}
+	return strings.Join(paths[:len(paths)-1], ", ") + " or " + paths[len(paths)-1]
 }

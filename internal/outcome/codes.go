@@ -1,6 +1,7 @@
 package outcome
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
 )
@@ -32,7 +33,7 @@ var (
 )
 
 // Codes are a provider's error codes that each name one exact cause. A * at either end
-// of one stands for any text.
+// of one stands for any text, and the longest that matches counts.
 type Codes map[string]Meaning
 
 // Reader judges errors by some tables of codes, of which the earlier count first.
@@ -56,15 +57,23 @@ func (r Reader) lookup(code string) (Meaning, bool) {
 		return known, true
 	}
 	for _, codes := range r {
-		for pattern, known := range codes {
-			suffix, anyStart := strings.CutPrefix(pattern, "*")
-			prefix, anyEnd := strings.CutSuffix(pattern, "*")
-			if anyStart && strings.HasSuffix(code, suffix) || anyEnd && strings.HasPrefix(code, prefix) {
-				return known, true
+		best := ""
+		for pattern := range codes {
+			if matches(pattern, code) && cmp.Or(len(pattern)-len(best), strings.Compare(pattern, best)) > 0 {
+				best = pattern
 			}
+		}
+		if best != "" {
+			return codes[best], true
 		}
 	}
 	return Meaning{}, false
+}
+
+func matches(pattern, code string) bool {
+	suffix, anyStart := strings.CutPrefix(pattern, "*")
+	prefix, anyEnd := strings.CutSuffix(pattern, "*")
+	return anyStart && strings.HasSuffix(code, suffix) || anyEnd && strings.HasPrefix(code, prefix)
 }
 
 // types name a class of errors, within which a sentence may name the cause. Those

@@ -158,6 +158,7 @@ func TestTheBodySaysWhoseFaultItIsAndHowLongToWait(t *testing.T) {
 		{429, openAI("rate_limit_error", "credit_balance_exhausted", "text"), Unfunded, ScopeAccount, 0},
 		{429, openAI("", "organization_usage_limit_exceeded", "text"), Exhausted, ScopeAccount, 0},
 		{429, openAI("", "project_spend_limit_exceeded", "text"), Exhausted, ScopeAccount, 0},
+		{429, openAI("", "image_spend_limit_exceeded", "text"), Exhausted, ScopeAccount, 0},
 		{429, openAI("exceeded_current_quota_error", "", "text"), Unfunded, ScopeAccount, 0},
 		{500, anthropic("rate_limit_error", "text"), RateLimited, ScopeModel, 0},
 		{500, anthropic("invalid_request_error", "text"), Caller, ScopeRequest, 0},

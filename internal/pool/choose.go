@@ -65,29 +65,29 @@ func (a *admission) chooseAmong(eligible keyFilter, now gate.Time) (choice, *blo
 			return choice{target: i}, nil
 		}
 		ahead := a.ahead(t, now)
-		o := a.capacity(t, ahead, eligible, now)
-		if o.room > ahead.N || o.room > 0 && a.waiter.passedOver(now) {
-			return choice{i, o.ready}, nil
+		has := a.capacity(t, ahead, eligible, now)
+		if has.room > ahead.N || has.room > 0 && a.waiter.passedOver(now) {
+			return choice{i, has.ready}, nil
 		}
-		b.add(a, t, o, ahead.N, now)
-		worthStaying = worthStaying || now < a.failoverAt() && o.soonestHealthy < a.failoverAt()
+		b.add(a, t, has, ahead.N, now)
+		worthStaying = worthStaying || now < a.failoverAt() && has.soonestHealthy < a.failoverAt()
 	}
 	return choice{}, &b
 }
 
-func (b *blocked) add(a *admission, t Target, o capacity, ahead int, now gate.Time) {
-	if max(o.soonest, now) < max(b.soonest, now) || b.lane == "" {
-		b.lane, b.ahead = a.lane(t, o.modelBound), ahead
+func (b *blocked) add(a *admission, t Target, has capacity, ahead int, now gate.Time) {
+	if max(has.soonest, now) < max(b.soonest, now) || b.lane == "" {
+		b.lane, b.ahead = a.lane(t, has.modelBound), ahead
 	}
-	b.soonest, b.hope, b.open = min(b.soonest, o.soonest), min(b.hope, o.hope), a.openLongest(b.open, o.open)
-	if o.soonest > now {
-		b.recheck = min(b.recheck, o.soonest)
+	b.soonest, b.hope, b.open = min(b.soonest, has.soonest), min(b.hope, has.hope), a.openLongest(b.open, has.open)
+	if has.soonest > now {
+		b.recheck = min(b.recheck, has.soonest)
 	}
-	if o.expected < b.expected {
-		b.expected, b.limited = o.expected, o.limited
+	if has.expected < b.expected {
+		b.expected, b.limited = has.expected, has.limited
 	}
-	b.behindLarger = b.behindLarger || o.tokens > a.Tokens
-	b.yielded = b.yielded || o.room > 0
+	b.behindLarger = b.behindLarger || has.tokens > a.Tokens
+	b.yielded = b.yielded || has.room > 0
 }
 
 // order returns the targets' indexes, with providers that failed this request at

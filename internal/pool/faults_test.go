@@ -150,11 +150,11 @@ func TestTickSweepsAndReportsDrift(t *testing.T) {
 	inFleet(t, func(t *testing.T, r *rig) {
 		r.cfg.Pool.MaxConcurrent = 0
 		r.provide("p", 1, config.Key{MaxConcurrent: 3})
-		tend := func(p *pool.Pool, swept int, reasons ...string) {
+		reconcile := func(p *pool.Pool, swept int, reasons ...string) {
 			t.Helper()
 			got, err := p.Reconcile(t.Context(), r.cfg)
 			if err != nil || got.Swept != swept || len(got.Drift) != len(reasons) {
-				t.Fatalf("tended %+v, %v", got, err)
+				t.Fatalf("done %+v, %v", got, err)
 			}
 			for i, d := range got.Drift {
 				if d.Reason != reasons[i] {
@@ -165,16 +165,16 @@ func TestTickSweepsAndReportsDrift(t *testing.T) {
 		frozen := r.acquire(noModel)
 		r.acquire(noModel)
 		r.acquire(noModel)
-		tend(r.process(), 0)
+		reconcile(r.process(), 0)
 		r.cfg.Providers[0].Keys[0].MaxConcurrent = 2
-		tend(r.process(), 0, "over_limit")
+		reconcile(r.process(), 0, "over_limit")
 		time.Sleep(31 * time.Second)
-		tend(r.process(), 3, "expired_lease")
-		tend(r.process(), 0)
+		reconcile(r.process(), 3, "expired_lease")
+		reconcile(r.process(), 0)
 		r.cfg.Providers[0].Keys[0].MaxConcurrent = 3
 		r.fill()
 		r.renew(frozen)
-		tend(r.process(), 0, "lost_lease")
-		tend(r.process(), 0)
+		reconcile(r.process(), 0, "lost_lease")
+		reconcile(r.process(), 0)
 	})
 }

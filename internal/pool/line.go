@@ -23,21 +23,21 @@ func (a *admission) lane(t Target, modelBound bool) string {
 	return provider + queue.AnyLane
 }
 
-// viewQueue returns the waiters in some lanes, or with none in all.
-func (a *admission) viewQueue(now gate.Time, lanes ...string) queue.View {
+// queueOrder returns the waiters in some lanes, or with none in all.
+func (a *admission) queueOrder(now gate.Time, lanes ...string) queue.Order {
 	place := queue.EndOfLine(a.Arrived)
 	if a.waiter != nil {
 		place = a.waiter.ID
 	}
-	v := queue.NewView(place, a.tag)
+	order := queue.NewOrder(place, a.tag)
 	for _, shard := range a.layout.queue.shards {
 		for _, l := range a.gates.View(shard).Leases {
 			if id := queue.ID(l.ID); l.Expires > now && (len(lanes) == 0 || slices.Contains(lanes, id.Lane())) {
-				v.AddWaiter(id)
+				order.AddWaiter(id)
 			}
 		}
 	}
-	return v
+	return order
 }
 
 // ahead returns the waiters that have a better right to a target.
@@ -46,31 +46,31 @@ func (a *admission) ahead(t Target, now gate.Time) queue.Line {
 		return queue.Line{}
 	}
 	pooled := a.layout.providers[t.Provider.Name]
-	v := a.viewQueue(now, pooled.lane+queue.AnyLane, a.lane(t, true))
-	if !v.Contested() {
-		return v.Ahead(nil)
+	order := a.queueOrder(now, pooled.lane+queue.AnyLane, a.lane(t, true))
+	if !order.Contested() {
+		return order.Ahead(nil)
 	}
 	for _, k := range pooled.keys {
 		for _, shard := range k.slots.shards {
 			for _, l := range a.gates.View(shard).Leases {
 				if l.Expires > now {
-					v.AddRunning(l.ID)
+					order.AddRunning(l.ID)
 				}
 			}
 		}
 	}
-	return v.Ahead(a.gates.View(a.layout.queue.first()).Control.Turns)
+	return order.Ahead(a.gates.View(a.layout.queue.first()).Control.Turns)
 }
 
 // displaced reports whether the request would get no place if the queue's places were
 // dealt out to its callers in turn. So one caller may fill the queue, but only until
 // another needs it.
 func (a *admission) displaced(now gate.Time) bool {
-	v := a.viewQueue(now)
+	order := a.queueOrder(now)
 	if a.waiter == nil {
-		v.GoLast() // it takes no place from its own caller
+		order.GoLast() // it takes no place from its own caller
 	}
-	return v.Ahead(nil).N >= a.layout.queue.limit
+	return order.Ahead(nil).N >= a.layout.queue.limit
 }
 
 // takeTurn records that a waiter has been admitted. It writes only when the caller changes.

@@ -27,6 +27,7 @@ type Preset struct {
 	Owner string // its name in a list of models
 
 	// BaseURL is the default. Addresses derives each format's from that or the operator's.
+	// Both are required.
 	BaseURL    string
 	Addresses  func(baseURL string) Addresses
 	OtherHosts []string // that the vendor also runs

@@ -2,7 +2,6 @@ package provider
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -54,7 +53,7 @@ func (s standard) Request(ctx context.Context, call *Call) (*http.Request, error
 	}
 	req, err := http.NewRequestWithContext(ctx, call.Method, root+path, nil)
 	if err != nil {
-		return nil, fmt.Errorf("build the request: %w", err)
+		return nil, err
 	}
 	req.URL.RawQuery, req.Header = call.Query, requestHeader(call, s.Betas)
 	s.authenticate(req.Header, call)

@@ -3,6 +3,7 @@ package relay
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"time"
@@ -138,7 +139,7 @@ func (x *exchange) call(ctx context.Context, call *provider.Call, r *result, lim
 func (x *exchange) send(ctx context.Context, call *provider.Call, r *result) (*http.Response, error) {
 	req, err := r.driver.Request(ctx, call)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("build the request for %s: %w", r.target.Provider.Name, err)
 	}
 	return x.relay.Upstream.Do(req, r.target.Provider.Name, x.cfg.Routing.FailoverTimeout)
 }

@@ -45,11 +45,10 @@ type exchange struct {
 	binding      *pool.Binding
 	byLoad       bool // its latest claim asked for the load on the models
 	tried        []pool.Tried
-	failed       *result       // the latest attempt that failed, and was not merely passed over
-	pause        time.Duration // before the latest retry
-	firstLimited time.Time     // when it first met a 429
-	unsigned     bool          // its thinking blocks were dropped after a provider refused them
-	storeErr     error         // why it went on without the store, or was refused for want of it
+	failed       *result   // the latest attempt that failed, and was not merely passed over
+	firstLimited time.Time // when it first met a 429
+	unsigned     bool      // its thinking blocks were dropped after a provider refused them
+	storeErr     error     // why it went on without the store, or was refused for want of it
 
 	last    *result // of the latest attempt
 	renewal *time.Timer

@@ -106,7 +106,7 @@ func (x *exchange) readmit(ctx context.Context, last *result) (*pool.Ticket, *fa
 		}
 		patience = min(patience, limitedPatience-time.Since(x.firstLimited))
 	}
-	if last.Kind != outcome.Unfit && !last.ForeignSignature && backoff.Sleep(ctx, x.nextPause()) != nil {
+	if last.Kind != outcome.Unfit && backoff.Sleep(ctx, retryPause(x.countAttempts().failures)) != nil {
 		return nil, x.gaveUp(ctx, last)
 	}
 	for x.plan() == nil {
@@ -129,8 +129,10 @@ func noTargetLeft(err error) bool {
 	return ok && refusal.Reason == pool.NoUsableKey && refusal.RetryAfter == 0
 }
 
-// nextPause doubles with each failure, give or take a fifth.
-func (x *exchange) nextPause() time.Duration {
-	x.pause = backoff.Double(x.pause, firstBackoff, maxBackoff)
-	return x.pause - x.pause/5 + rand.N(2*x.pause/5)
+// retryPause doubles with each failure, give or take a fifth.
+func retryPause(failures int) (pause time.Duration) {
+	for range failures {
+		pause = backoff.Double(pause, firstBackoff, maxBackoff)
+	}
+	return pause - pause/5 + rand.N(2*pause/5+1)
 }

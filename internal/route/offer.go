@@ -37,15 +37,15 @@ type offer struct {
 func (p *planner) offers(own, pooled []offer) (_, _ []offer) {
 	best := refuses
 	for _, pr := range p.rules.providers {
-		d, ok := p.formatFor(pr)
+		format, ok := p.formatFor(pr)
 		if !ok {
 			continue
 		}
 		if p.Own && pr.preset.PassesThrough() {
-			own = append(own, p.ownOffer(offer{provider: pr, format: d}))
+			own = append(own, p.ownOffer(offer{provider: pr, format: format}))
 		}
 		if p.Pooled && len(pr.Keys) > 0 {
-			o := p.pooledOffer(offer{provider: pr, format: d})
+			o := p.pooledOffer(offer{provider: pr, format: format})
 			pooled, best = append(pooled, o), min(best, o.fit)
 		}
 	}
@@ -70,14 +70,14 @@ func (p *planner) offers(own, pooled []offer) (_, _ []offer) {
 
 // formatFor picks the format to speak to a provider: the caller's if possible.
 func (p *planner) formatFor(pr *entry) (wire.Format, bool) {
-	d := p.Format
+	format := p.Format
 	if p.Request != nil {
-		d = p.Request.Format
+		format = p.Request.Format
 	}
-	if slices.Contains(pr.formats, d) {
-		return d, true
+	if slices.Contains(pr.formats, format) {
+		return format, true
 	}
-	i := slices.IndexFunc(pr.formats, func(to wire.Format) bool { return translate.Carries(d, to) })
+	i := slices.IndexFunc(pr.formats, func(to wire.Format) bool { return translate.Carries(format, to) })
 	if i < 0 || p.Request == nil || p.Native {
 		return nil, false
 	}

@@ -13,7 +13,7 @@ type Patch struct {
 	IncludeUsage bool   // ask for a stream's usage, where the format makes that optional
 }
 
-// Splice puts text in the place of a jsonscan.Span, which is empty for an insertion.
+// Splice puts text in the place of a span, which is empty for an insertion.
 type Splice struct {
 	jsonscan.Span
 	Text []byte

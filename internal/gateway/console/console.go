@@ -29,11 +29,11 @@ func Mount(g *gateway.Gateway, o server.Options) server.Options {
 func Routes(g *gateway.Gateway) []admin.Route {
 	status := func(ctx context.Context) (pool.Status, error) { return g.Status(ctx, 0), nil }
 	clientModel := func(ctx context.Context, id string) (string, bool, error) {
-		account, err := g.Tenants.Get(ctx, id)
+		record, err := g.Tenants.Get(ctx, id)
 		if errors.Is(err, tenant.ErrUnknown) {
 			return "", false, nil
 		}
-		return account.Model, err == nil, err
+		return record.Model, err == nil, err
 	}
 	storeKind := "embedded"
 	if g.Relay.Remote {

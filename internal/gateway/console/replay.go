@@ -28,8 +28,8 @@ func resend(g *gateway.Gateway) replay.Sender {
 		}
 		caller := relay.Caller{Name: "replay", Pooled: true}
 		if e.ClientID != "" {
-			if account, err := g.Tenants.Get(ctx, e.ClientID); err == nil {
-				caller.ModelOverride = account.Model
+			if record, err := g.Tenants.Get(ctx, e.ClientID); err == nil {
+				caller.ModelOverride = record.Model
 			}
 		}
 		rec := g.Relay.Serve(discard{}, req, relay.Endpoints[i], caller)

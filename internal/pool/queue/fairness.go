@@ -22,8 +22,8 @@ func (l Line) with(n int, id ID) Line {
 	return Line{l.N + n, l.Largest}
 }
 
-// View is the queue as one request sees it.
-type View struct {
+// Order is the queue as one request sees it.
+type Order struct {
 	place   ID
 	tag     string
 	earlier Line // its own caller's waiters that came before it
@@ -36,50 +36,50 @@ type caller struct {
 	waiting, running int
 }
 
-// NewView returns an empty view for the request at a place, whose caller has a tag.
-func NewView(place ID, tag string) View {
-	return View{place: place, tag: tag, own: caller{head: place}}
+// NewOrder returns an empty order for the request at a place, whose caller has a tag.
+func NewOrder(place ID, tag string) Order {
+	return Order{place: place, tag: tag, own: caller{head: place}}
 }
 
 // AddWaiter takes in a waiter.
-func (v *View) AddWaiter(id ID) {
-	c := &v.own
-	if tag := id.Caller(); tag != v.tag {
-		if v.others == nil {
-			v.others = map[string]*caller{}
+func (o *Order) AddWaiter(id ID) {
+	c := &o.own
+	if tag := id.Caller(); tag != o.tag {
+		if o.others == nil {
+			o.others = map[string]*caller{}
 		}
-		if c = v.others[tag]; c == nil {
+		if c = o.others[tag]; c == nil {
 			c = &caller{head: id}
-			v.others[tag] = c
+			o.others[tag] = c
 		}
-	} else if id < v.place {
-		v.earlier = v.earlier.with(1, id)
+	} else if id < o.place {
+		o.earlier = o.earlier.with(1, id)
 	}
 	c.head, c.waiting = min(c.head, id), c.waiting+1
 }
 
 // Contested reports whether other callers wait. Only then does it matter what is running.
-func (v *View) Contested() bool { return len(v.others) > 0 }
+func (o *Order) Contested() bool { return len(o.others) > 0 }
 
 // AddRunning takes in a key's lease, after all the waiters.
-func (v *View) AddRunning(lease string) {
-	if tag := TagOf(lease); tag == v.tag {
-		v.own.running++
-	} else if c := v.others[tag]; c != nil {
+func (o *Order) AddRunning(lease string) {
+	if tag := TagOf(lease); tag == o.tag {
+		o.own.running++
+	} else if c := o.others[tag]; c != nil {
 		c.running++
 	}
 }
 
 // GoLast puts the request behind all of its own caller's.
-func (v *View) GoLast() { v.earlier = Line{v.own.waiting, v.own.head} }
+func (o *Order) GoLast() { o.earlier = Line{o.own.waiting, o.own.head} }
 
 // Ahead returns the waiters that would be served first if callers took turns. Where
 // two are level, turns tells who was served more lately.
-func (v *View) Ahead(turns []string) Line {
-	ahead := v.earlier
-	for tag, c := range v.others {
-		before := v.own.running + v.earlier.N - c.running
-		if cmp.Or(slices.Index(turns, tag)-slices.Index(turns, v.tag), cmp.Compare(c.head, v.own.head)) < 0 {
+func (o *Order) Ahead(turns []string) Line {
+	ahead := o.earlier
+	for tag, c := range o.others {
+		before := o.own.running + o.earlier.N - c.running
+		if cmp.Or(slices.Index(turns, tag)-slices.Index(turns, o.tag), cmp.Compare(c.head, o.own.head)) < 0 {
 			before++
 		}
 		if before > 0 {

@@ -41,7 +41,7 @@ func TestWhichThinkingIsForeign(t *testing.T) {
 		{"unsigned to Z.AI", "", unknown, glm, false},
 		{"translated reasoning", wire.Unsigned, unknown, claude, true},
 		{"an unfamiliar shape", odd, unknown, claude, false},
-		{"a known foreign origin, whatever the shape", sealed, by("glm", "zai"), claude, true},
+		{"a known foreign signer, whatever the shape", sealed, by("glm", "zai"), claude, true},
 		{"the target's own, whatever the shape", hexID, by("claude", "anthropic"), claude, false},
 		{"another Anthropic account's", sealed, by("backup", "anthropic"), claude, false},
 		{"a look-alike provider's hex id", hexID, by("compatible", "anthropic"), claude, true},

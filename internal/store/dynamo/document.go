@@ -7,13 +7,13 @@ import (
 
 func documentKey(name string) item { return key("doc#"+name, "doc") }
 
-// LoadDocument implements settings.Store.
+// LoadDocument implements controls.Store.
 func (s *Store) LoadDocument(ctx context.Context, name string) ([]byte, int64, error) {
 	it, err := s.get(ctx, documentKey(name))
 	return it.bin("body"), it.num("rev"), err
 }
 
-// SwapDocument implements settings.Store.
+// SwapDocument implements controls.Store.
 func (s *Store) SwapDocument(ctx context.Context, name string, rev int64, body []byte) (bool, error) {
 	u := &update{}
 	if rev == 0 {

@@ -14,14 +14,14 @@ func FuzzAClientsPackedSeriesAreRefusedOrSurviveRewriting(f *testing.F) {
 	f.Fuzz(func(t *testing.T, history, hold []byte, slot int64) {
 		it := newClientItem(tenant.Client{ID: "id"}, 1)
 		it["slot"], it["hist"], it["holds"] = num(slot), bin(history), sub(item{"h": bin(hold)})
-		account, err := decodeAccount(it)
+		record, err := decodeRecord(it)
 		if err != nil || len(history) == 0 {
 			return
 		}
-		it["hist"], it["holds"] = bin(encodeHistory(&account.Ledger.History)), sub(item{"h": bin(encodeHold(account.Ledger.Holds[0]))})
-		if again, err := decodeAccount(it); err != nil || !reflect.DeepEqual(again, account) {
-			t.Fatalf("%+v came back as %+v: %v", account, again, err)
+		it["hist"], it["holds"] = bin(encodeHistory(&record.Ledger.History)), sub(item{"h": bin(encodeHold(record.Ledger.Holds[0]))})
+		if again, err := decodeRecord(it); err != nil || !reflect.DeepEqual(again, record) {
+			t.Fatalf("%+v came back as %+v: %v", record, again, err)
 		}
-		account.Standing(time.Unix(1_800_000_000, 0)) // as admission will
+		record.Standing(time.Unix(1_800_000_000, 0)) // as admission will
 	})
 }

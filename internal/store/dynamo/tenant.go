@@ -32,7 +32,7 @@ func (t *Tenants) Get(ctx context.Context, id string) (tenant.Record, error) {
 	if err != nil {
 		return tenant.Record{}, err
 	}
-	return decodeAccount(it)
+	return decodeRecord(it)
 }
 
 // Find implements tenant.Store.
@@ -96,7 +96,7 @@ func (t *Tenants) change(ctx context.Context, id string, u *update) (tenant.Reco
 	if err != nil {
 		return tenant.Record{}, false, err
 	}
-	a, err := decodeAccount(it)
+	a, err := decodeRecord(it)
 	return a, applied, err
 }
 

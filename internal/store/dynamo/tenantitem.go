@@ -109,7 +109,7 @@ func decodeClient(it item) tenant.Client {
 	return c
 }
 
-func decodeAccount(it item) (tenant.Record, error) {
+func decodeRecord(it item) (tenant.Record, error) {
 	if it == nil {
 		return tenant.Record{}, tenant.ErrUnknown
 	}

@@ -10,7 +10,7 @@ import (
 
 // A missing attribute reads as 0, so renaming one would silently drop a limit.
 func TestAClientWrittenInFormat1IsStillRead(t *testing.T) {
-	got, err := decodeAccount(item{
+	got, err := decodeRecord(item{
 		"pk": str("client#id"), "sk": str("client"), "v": num(1), "rev": num(1),
 		"client": sub(item{
 			"hash": bin([]byte{0: 2, 31: 0}), "hint": str("h"), "name": str("n"), "model": str("m"), "born": num(1000), "exp": num(2000),

@@ -71,7 +71,7 @@ func (t *Tenants) EverCreated(ctx context.Context) (bool, error) {
 }
 
 // List implements tenant.Store, with two reads and one more for every hundred
-// accounts on the page.
+// records on the page.
 func (t *Tenants) List(ctx context.Context, offset, limit int) ([]tenant.Record, int, error) {
 	r, err := t.roster(ctx)
 	if err != nil {
@@ -101,7 +101,7 @@ func (t *Tenants) List(ctx context.Context, offset, limit int) ([]tenant.Record,
 	slices.SortFunc(items, func(a, b item) int { return cmp.Compare(b.num("seq"), a.num("seq")) })
 	page := make([]tenant.Record, len(items))
 	for i, it := range items {
-		if page[i], err = decodeAccount(it); err != nil {
+		if page[i], err = decodeRecord(it); err != nil {
 			return nil, 0, err
 		}
 	}

@@ -14,7 +14,7 @@ var documentsBucket = []byte("documents")
 
 const revisionSize = 8
 
-// LoadDocument implements settings.Store.
+// LoadDocument implements controls.Store.
 func (s *Store) LoadDocument(_ context.Context, name string) (body []byte, rev int64, err error) {
 	err = s.db.View(func(tx *bolt.Tx) error {
 		body, rev = readDocument(tx, name)
@@ -27,7 +27,7 @@ func (s *Store) LoadDocument(_ context.Context, name string) (body []byte, rev i
 	return body, rev, nil
 }
 
-// SwapDocument implements settings.Store.
+// SwapDocument implements controls.Store.
 func (s *Store) SwapDocument(_ context.Context, name string, rev int64, body []byte) (swapped bool, err error) {
 	err = s.db.Update(func(tx *bolt.Tx) error {
 		if _, have := readDocument(tx, name); have != rev {

@@ -9,7 +9,7 @@ import (
 	"sluice/internal/tenant"
 )
 
-// Tenants implements tenant.Store. Every account is in memory, where requests
+// Tenants implements tenant.Store. Every record is in memory, where requests
 // read and change it. An operator's change is on disk before it is
 // acknowledged, and usage follows within flushDelay and one commit.
 type Tenants struct {

@@ -64,7 +64,7 @@ type Month struct {
 	ResetsAt         *string  `json:"resetsAt"`
 }
 
-// Show measures an account at now.
+// Show measures a record at now.
 func Show(a *tenant.Record, now time.Time) Key {
 	s, limits := a.Standing(now), a.Limits
 	return Key{

@@ -33,23 +33,23 @@ type granted struct {
 // All of it costs one round trip. Take returns nil if a gate refused, and an
 // error if the store failed and may not be bypassed.
 func (g *Gates) Take(ctx context.Context, claims []gate.Claim, watch []gate.ID) (*Grant, error) {
-	h := &Grant{gates: g, claims: make([]granted, len(claims))}
+	grant := &Grant{gates: g, claims: make([]granted, len(claims))}
 	for i, c := range claims {
-		h.claims[i].Claim = c
+		grant.claims[i].Claim = c
 	}
 	if !g.Shared() {
-		for i := range h.claims {
-			h.claims[i].claimIn(ctx, g.local, g.Now())
+		for i := range grant.claims {
+			grant.claims[i].claimIn(ctx, g.local, g.Now())
 		}
-	} else if err := h.claimShared(context.WithoutCancel(ctx), watch); err != nil {
-		h.Cancel(ctx)
+	} else if err := grant.claimShared(context.WithoutCancel(ctx), watch); err != nil {
+		grant.Cancel(ctx)
 		return nil, err
 	}
-	if slices.ContainsFunc(h.claims, func(c granted) bool { return !c.admitted }) {
-		h.Cancel(ctx)
+	if slices.ContainsFunc(grant.claims, func(c granted) bool { return !c.admitted }) {
+		grant.Cancel(ctx)
 		return nil, nil
 	}
-	return h, nil
+	return grant, nil
 }
 
 func (c *granted) claimIn(ctx context.Context, view *gate.Memory, now gate.Time) {
@@ -57,14 +57,14 @@ func (c *granted) claimIn(ctx context.Context, view *gate.Memory, now gate.Time)
 }
 
 // claimShared asks the store, and where that may be bypassed, the view in its place.
-func (h *Grant) claimShared(ctx context.Context, watch []gate.ID) error {
-	g, errs := h.gates, make([]error, len(h.claims)+1)
+func (grant *Grant) claimShared(ctx context.Context, watch []gate.ID) error {
+	g, errs := grant.gates, make([]error, len(grant.claims)+1)
 	g.each(len(errs), func(i int) {
-		if i == len(h.claims) {
+		if i == len(grant.claims) {
 			errs[i] = g.Refresh(ctx, watch)
 			return
 		}
-		c := &h.claims[i]
+		c := &grant.claims[i]
 		c.doubt = &storepolicy.Doubt{}
 		if c.state, c.admitted, errs[i] = g.remote.Claim(c.doubt.Watch(ctx), c.Claim, g.View(c.Gate), g.Now()); errs[i] == nil {
 			g.local.Absorb(c.Gate, c.state)
@@ -76,9 +76,9 @@ func (h *Grant) claimShared(ctx context.Context, watch []gate.ID) error {
 			return err
 		}
 	}
-	h.StoreErr = cmp.Or(errs...)
-	for i := range h.claims {
-		if c := &h.claims[i]; errs[i] != nil {
+	grant.StoreErr = cmp.Or(errs...)
+	for i := range grant.claims {
+		if c := &grant.claims[i]; errs[i] != nil {
 			g.Isolate(c.Gate)
 			c.claimIn(ctx, g.local, g.Now())
 		}
@@ -96,8 +96,8 @@ func (g *Gates) Isolate(ids ...gate.ID) {
 }
 
 // State returns a gate as the grant's claim left it, or nil if it has none there.
-func (h *Grant) State(id gate.ID) *gate.State {
-	for _, c := range h.claims {
+func (grant *Grant) State(id gate.ID) *gate.State {
+	for _, c := range grant.claims {
 		if c.Gate == id {
 			return c.state
 		}
@@ -106,19 +106,19 @@ func (h *Grant) State(id gate.ID) *gate.State {
 }
 
 // DropStates forgets them, so that a long request does not keep them in memory.
-func (h *Grant) DropStates() {
-	for i := range h.claims {
-		h.claims[i].state = nil
+func (grant *Grant) DropStates() {
+	for i := range grant.claims {
+		grant.claims[i].state = nil
 	}
 }
 
 // Renew extends the leases, and tells the store of those that it missed during
 // an outage. Where a lease had run out and its slot is taken, it marks the gate.
-func (h *Grant) Renew(ctx context.Context, expires gate.Time) error {
-	g, errs := h.gates, make([]error, len(h.claims))
+func (grant *Grant) Renew(ctx context.Context, expires gate.Time) error {
+	g, errs := grant.gates, make([]error, len(grant.claims))
 	ctx = storepolicy.Urgent(context.WithoutCancel(ctx))
-	g.each(len(h.claims), func(i int) {
-		c := &h.claims[i]
+	g.each(len(grant.claims), func(i int) {
+		c := &grant.claims[i]
 		if c.Lease == "" {
 			return
 		}

@@ -10,17 +10,17 @@ import (
 )
 
 // Cancel undoes the claims, and gives back what they drew from the buckets.
-func (h *Grant) Cancel(ctx context.Context) {
-	h.Release(ctx, func(c gate.Claim, r *gate.Release) {
+func (grant *Grant) Cancel(ctx context.Context) {
+	grant.Release(ctx, func(c gate.Claim, r *gate.Release) {
 		r.Requests, r.Tokens = -c.Requests.Cost, -c.Tokens.Cost
 	})
 }
 
 // Release ends the claims. It lets amend add to each gate's release first.
 // What the store does not take goes to the backlog. Releasing again does nothing.
-func (h *Grant) Release(ctx context.Context, amend func(gate.Claim, *gate.Release)) {
-	g, claims := h.gates, h.claims
-	h.claims = nil
+func (grant *Grant) Release(ctx context.Context, amend func(gate.Claim, *gate.Release)) {
+	g, claims := grant.gates, grant.claims
+	grant.claims = nil
 	g.each(len(claims), func(i int) {
 		c := &claims[i]
 		if !c.admitted && !c.stored {
