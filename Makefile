@@ -15,13 +15,16 @@ TOOLS     := testdata/tools/node_modules/.package-lock.json
 WEB       := web/node_modules/.package-lock.json
 LINTER    := .tools/golangci-lint
 
+# test-short leaves these out: the CDK runs on Node.js, and the end-to-end tests take minutes.
+NOT_SHORT := sluice/infra sluice/internal/e2e
+
 # $(call need,PROGRAMS,SENTENCE) stops with the sentence unless one of the programs is there.
 need = @for p in $(1); do command -v "$$p" >/dev/null && exit; done; echo "$(2)" >&2; exit 1
 
-.PHONY: help run build bin/sluice test lint bench simulate soak dist deploy tools web java chromium clean
+.PHONY: help run build bin/sluice test test-short lint bench simulate soak dist deploy tools web java chromium clean
 
 help: ## List these commands
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
 
 run: bin/sluice ## Build and serve; with no provider key, run the demo
 	@bin/sluice serve; status=$$?; [ $$status -eq 3 ] || exit $$status; \
@@ -39,6 +42,11 @@ build: bin/sluice ## Write bin/sluice and the Lambda binaries in bin/lambda
 # Tests run binaries that Go's test cache knows nothing about, hence -count=1.
 test: tools java $(WEB) chromium ## Install the test tools and run the tests of PKGS
 	$(DYNAMO) go test -count=1 -timeout 30m $(TESTFLAGS) $(PKGS)
+
+# Under -short, the tests that need DynamoDB Local or a browser skip themselves.
+test-short: TESTFLAGS =
+test-short: ## Run the quick tests of PKGS, which need only Go
+	@go test -short -count=1 $(TESTFLAGS) $(if $(WHOLE),$(filter-out $(NOT_SHORT),$(shell go list ./...)),$(PKGS))
 
 lint: $(LINTER) $(if $(WHOLE),$(WEB)) ## Lint PKGS; without PKGS, the dashboard too
 	$(LINTER) run $(PKGS)

@@ -34,6 +34,9 @@ const proxyKey = "test-proxy-key-0123456789"
 
 // TestInChromium sets up the real binaries and runs the tests in web/test against them.
 func TestInChromium(t *testing.T) {
+	if testing.Short() {
+		t.Skip("-short leaves out the tests that need a browser")
+	}
 	web := filepath.Join(testbed.Root(t), "web")
 	if _, err := os.Stat(filepath.Join(web, "node_modules")); err != nil {
 		t.Fatal("the browser tests need their packages: run `make test`, or `npm ci` in web")

@@ -31,9 +31,13 @@ type Table struct {
 }
 
 // Dynamo returns a fresh table name. The test creates the table, and it is
-// deleted when the test ends. The test fails if DynamoDB Local cannot run.
+// deleted when the test ends. The test fails if DynamoDB Local cannot run,
+// and is skipped under -short.
 func Dynamo(t testing.TB) Table {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("-short leaves out the tests that need DynamoDB Local")
+	}
 	endpoint, err := dynamoEndpoint()
 	if err != nil {
 		t.Fatal(err)
