@@ -1,6 +1,7 @@
 package pool_test
 
 import (
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -105,5 +106,27 @@ func TestACallerFillsTheQueueOnlyUntilAnotherNeedsIt(t *testing.T) {
 			time.Sleep(500 * time.Millisecond)
 		}
 		tr.expect("a0 a1 b1 a2 b2", "a5 a4 a3 b3")
+	})
+}
+
+// A ticket is not renewed until Acquire returns it, so its slots would run out meanwhile.
+func TestWaitersThatLeaveTogetherDoNotWaitOnEachOtherAtASlowStore(t *testing.T) {
+	inFleet(t, func(t *testing.T, r *rig) {
+		const callers = 25
+		r.provide("p", 1, config.Key{MaxConcurrent: callers})
+		var first []*pool.Ticket
+		for range callers {
+			first = append(first, r.acquire())
+		}
+		var wg sync.WaitGroup
+		for i := range callers {
+			wg.Go(func() { r.acquire(func(w *pool.Want) { w.Caller = strconv.Itoa(i) }) })
+		}
+		time.Sleep(time.Second)
+		r.table.delay.Store(int64(time.Second))
+		for _, ticket := range first {
+			wg.Go(func() { ticket.Cancel(t.Context()) })
+		}
+		r.within(r.cfg.Store.LeaseTTL/3, wg.Wait)
 	})
 }

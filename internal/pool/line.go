@@ -75,10 +75,7 @@ func (a *admission) displaced(now gate.Time) bool {
 
 // takeTurn records that a waiter has been admitted. It writes only when the caller changes.
 func (a *admission) takeTurn(ctx context.Context) {
-	if a.waiter == nil {
-		return
-	}
-	_ = a.gates.Change(verdictContext(ctx), a.layout.queue.first(), func(s *gate.State) gate.Control {
+	a.gates.TryChange(verdictContext(ctx), a.layout.queue.first(), func(s *gate.State) gate.Control {
 		c := s.Control
 		c.Turns = queue.AfterTurn(c.Turns, a.tag)
 		return c

@@ -117,14 +117,11 @@ func (r *Refusal) Error() string { return "the pool refused the request: " + str
 
 // Acquire admits a request, waiting in the queue if it must. Its error is a
 // *Refusal, the context's, or that of a store that may not be bypassed.
-func (p *Pool) Acquire(ctx context.Context, w Want) (*Ticket, error) {
+func (p *Pool) Acquire(ctx context.Context, w Want) (admitted *Ticket, _ error) {
 	a := p.admission(w)
-	defer a.leaveQueue(ctx)
+	defer func() { a.leaveQueue(ctx, admitted != nil) }()
 	for {
 		ticket, blocked, err := a.try(ctx)
-		if ticket != nil {
-			a.takeTurn(ctx)
-		}
 		if ticket != nil || err != nil {
 			return ticket, err
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sluice/internal/calls/backoff"
+	"sluice/internal/calls/parallel"
 	"sluice/internal/pool/gate"
 	"sluice/internal/pool/gate/cache"
 	"sluice/internal/pool/queue"
@@ -132,12 +133,21 @@ func (a *admission) join(ctx context.Context, lane string) error {
 	return &Refusal{Reason: QueueFull, RetryAfter: a.retryAfter()}
 }
 
-func (a *admission) leaveQueue(ctx context.Context) {
-	if a.waiter != nil {
-		a.waiter.grant.Cancel(ctx)
-		a.sleepers.Remove(&a.waiter.Sleeper)
-		a.sleepers.Wake()
+// leaveQueue must cost one round trip at most: nothing renews a ticket's leases until
+// Acquire has returned it.
+func (a *admission) leaveQueue(ctx context.Context, admitted bool) {
+	if a.waiter == nil {
+		return
 	}
+	parallel.Do(a.gates.Shared() && admitted,
+		func() {
+			if admitted {
+				a.takeTurn(ctx)
+			}
+		},
+		func() { a.waiter.grant.Cancel(ctx) })
+	a.sleepers.Remove(&a.waiter.Sleeper)
+	a.sleepers.Wake()
 }
 
 // queued returns how many wait, and for how long the first has.

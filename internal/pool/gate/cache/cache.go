@@ -95,6 +95,22 @@ func (g *Gates) Change(ctx context.Context, id gate.ID, decide func(*gate.State)
 	return errors.Join(err, g.swap(ctx, g.local, id, decide))
 }
 
+// TryChange is Change for a hint that many processes write, each differently. It makes
+// at most one store call, where Change would have each process wait for all the others.
+// If that call fails or comes second, the change is dropped.
+func (g *Gates) TryChange(ctx context.Context, id gate.ID, decide func(*gate.State) gate.Control) {
+	if !g.Shared() {
+		_ = g.swap(ctx, g.local, id, decide) // memory does not fail
+		return
+	}
+	seen := g.View(id)
+	if next := decide(seen); !reflect.DeepEqual(next, seen.Control) {
+		if found, _, err := g.remote.Swap(ctx, id, seen.Rev, next, g.Now()); err == nil {
+			g.local.Absorb(id, found)
+		}
+	}
+}
+
 func (g *Gates) swap(ctx context.Context, store gate.Store, id gate.ID, decide func(*gate.State) gate.Control) error {
 	for seen := g.View(id); ; {
 		next := decide(seen)
