@@ -48,7 +48,8 @@ func TestNoLimitIsExceededThroughFaults(t *testing.T) {
 				w.load(85, w.enlist(30, metered), time.Second)
 
 				kills, rationed := 0, []*client{}
-				for w.requests() < size(1500, 500_000) {
+				// A short run of bad spells may end before the limit has been reached.
+				for w.requests() < size(1500, 500_000) || w.provider.peakOf(c.reached) < 58 && w.requests() < 15_000 {
 					// Each spell finds a new client about to use up its quota.
 					spender := w.enlist(1, tenant.Limits{TokensPerDay: quota})
 					w.load(3, spender, 10*time.Second)
