@@ -45,7 +45,9 @@ async function check(files) {
   for (const name of new Set([...files.keys(), ...(await readdir(outdir))])) {
     const committed = await readFile(join(outdir, name)).catch(() => undefined);
     if (!committed || !files.get(name)?.equals(committed)) {
-      console.error(`internal/admin/dashboard/bundle/${name} is not what web/src builds: run \`make web\` and commit it.`);
+      console.error(
+        `internal/admin/dashboard/bundle/${name} is not what web/src builds: run \`make web\` and commit it.`,
+      );
       process.exitCode = 1;
     }
   }

@@ -45,7 +45,10 @@ export async function admin<T>(method: string, path: string, body?: object): Pro
   return JSON.parse(text || "null") as T;
 }
 
-export async function provider(action: "fail-once" | "fail" | "reject" | "heal" | "refuse-once" | "fail-with", message = "") {
+export async function provider(
+  action: "fail-once" | "fail" | "reject" | "heal" | "refuse-once" | "fail-with",
+  message = "",
+) {
   const body = JSON.stringify({ type: "error", error: { type: "api_error", message } });
   const response = await fetch(`${rig.provider}/${action}`, { method: "POST", body: new URLSearchParams({ body }) });
   assert(response.ok);
