@@ -77,3 +77,22 @@ func TestSilenceIsTheProvidersFaultAndAnUnfitRequestTheCallers(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryMergeThatOverflowsKeepsTheSameRows(t *testing.T) {
+	merged := func() []string {
+		total := &Rollup{Resolution: Lifetime}
+		for batch := range 2 {
+			part := &Rollup{Resolution: Lifetime}
+			for i := range maxMeters * 3 / 4 {
+				r := answered(fmt.Sprint("invented-", batch, "-", i))
+				r.Path = r.Model
+				part.Add(r)
+			}
+			total.Merge(part)
+		}
+		return slices.Concat(slices.Sorted(maps.Keys(total.Series.Meters)), slices.Sorted(maps.Keys(total.Series.Routes)))
+	}
+	if first, second := merged(), merged(); !slices.Equal(first, second) {
+		t.Errorf("one merge kept %q, and another %q", first, second)
+	}
+}

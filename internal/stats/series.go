@@ -104,8 +104,8 @@ func lookup[T any](t *Table[T], name []byte, limit int) *T {
 
 func (s *Series) merge(o *Series) {
 	mergeTable(&s.Routes, o.Routes, maxRoutes)
-	for name, meter := range o.Meters {
-		s.meter(name).Merge(meter)
+	for name := range o.Meters.mergeOrder(len(s.Meters), maxMeters) {
+		s.meter(name).Merge(o.Meters[name])
 	}
 	mergeTable(&s.Faults, o.Faults, maxCounts)
 	mergeTable(&s.Retried, o.Retried, maxCounts)

@@ -2,6 +2,7 @@ package stats
 
 import (
 	"cmp"
+	"iter"
 	"maps"
 	"math"
 	"slices"
@@ -56,9 +57,18 @@ func (t Table[T]) Get(name string) *T {
 }
 
 func mergeTable[T any, P row[T]](t *Table[T], from Table[T], limit int) {
-	for name, r := range from {
-		P(t.at(name, limit)).merge(r)
+	for name := range from.mergeOrder(len(*t), limit) {
+		P(t.at(name, limit)).merge(from[name])
 	}
+}
+
+// mergeOrder returns t's names for merging into a table that has some rows. If they may
+// not all fit they are sorted, so that every merge of the two keeps the same ones.
+func (t Table[T]) mergeOrder(rows, limit int) iter.Seq[string] {
+	if len(t) <= limit-rows {
+		return maps.Keys(t)
+	}
+	return slices.Values(slices.Sorted(maps.Keys(t)))
 }
 
 // trim keeps the limit greatest rows, and Other.
