@@ -43,9 +43,7 @@ func NewID(arrived time.Time, lane string, tokens int64, unique string) ID {
 }
 
 // EndOfLine returns an id that follows every waiter that had come by a time.
-func EndOfLine(arrived time.Time) ID {
-	return ID(base36(arrived.UnixMilli(), arrivalSize) + "~")
-}
+func EndOfLine(arrived time.Time) ID { return NewID(arrived, strings.Repeat("~", laneSize), 0, "") }
 
 // LaneOf returns the half of a lane that stands for a provider's or a model's name.
 func LaneOf(name string) string { return base36(int64(splitmix.Hash(name)%(36*36)), laneSize/2) }
