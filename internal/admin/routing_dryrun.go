@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"strings"
 
 	"sluice/internal/admin/httpjson"
 	"sluice/internal/route"
@@ -131,5 +130,5 @@ func modelPaths() string {
 	for _, f := range formats.All {
 		paths = append(paths, f.Path())
 	}
-	return strings.Join(paths[:len(paths)-1], ", ") + " or " + paths[len(paths)-1]
+	return wire.Alternatives(paths)
 }

@@ -70,8 +70,7 @@ func (a *admission) try(ctx context.Context) (*Ticket, *blocked, error) {
 func (a *admission) claim(ctx context.Context, c choice) (*Ticket, error) {
 	now := a.gates.Now()
 	t := &Ticket{
-		Target: c.target, pool: a.Pool, layout: a.layout, tokens: a.Tokens, free: a.Free, penalty: a.Penalty,
-		admission: a, tried: a.Tried,
+		Target: c.target, pool: a.Pool, layout: a.layout, admission: a, tried: a.Tried,
 		began: now, lease: gate.Lease{ID: a.gates.NewLease(), Expires: now.Add(a.Config.Store.LeaseTTL)}, busy: semaphore.NewWeighted(1),
 	}
 	target := a.Targets[c.target]

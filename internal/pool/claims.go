@@ -8,7 +8,7 @@ func (t *Ticket) claims(total total, now gate.Time) []gate.Claim {
 	claims := make([]gate.Claim, 0, 4)
 	if t.key != nil {
 		claims = t.appendKeyClaims(claims, now)
-		if acct := t.key.account; acct.rated && !t.free {
+		if acct := t.key.account; acct.rated && !t.admission.Free {
 			claims = append(claims, gate.Claim{Gate: acct.gate, Requests: g.View(acct.gate).Control.Rate.Charge(l.ratePolicy())})
 		}
 	}
@@ -25,7 +25,7 @@ func (t *Ticket) claims(total total, now gate.Time) []gate.Claim {
 // claim when the slot is in the key's first shard, as it is for all but a busy key
 // with many slots.
 func (t *Ticket) appendKeyClaims(claims []gate.Claim, now gate.Time) []gate.Claim {
-	g, slots, draw := t.pool.gates, t.key.slots, t.key.claim(t.tokens, t.free)
+	g, slots, draw := t.pool.gates, t.key.slots, t.key.claim(t.admission.Tokens, t.admission.Free)
 	shard := 0
 	switch {
 	case g.View(slots.first()).Control.OnTrial(): // a probe is known by its lease on the first shard

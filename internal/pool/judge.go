@@ -135,7 +135,7 @@ func (t *Ticket) slowModel(c gate.Control, r Result, now gate.Time) gate.Control
 			c.Limit = c.Limit.Decrease(t.layout.limitPolicy(t.model), t.load, t.began, now)
 		}
 	}
-	penalty := t.penalty
+	penalty := t.admission.Penalty
 	penalty.First = cmp.Or(r.RetryAfter, penalty.First)
 	c.Penalty = c.Penalty.Cool(penalty, strike, now)
 	return c

@@ -150,7 +150,7 @@ func (p *Pool) keyStatus(l *layout, k *key, all *health.Peers, now gate.Time) Ke
 		Slow:          all.Slow(&l.cfg.Pool, view.Health),
 	}
 	until, cause := control.Cooldown.Until, control.Cooldown.Cause
-	if first, all := p.coolingModels(k, &s, now); all && first.Until > until {
+	if first, onEvery := p.coolingModels(k, &s, now); onEvery && first.Until > until {
 		until, cause = first.Until, first.Cause
 	}
 	if control.Breaker.OpenUntil > until {

@@ -26,11 +26,8 @@ type Ticket struct {
 	layout    *layout
 	key       *key
 	model     model // zero if the attempt runs none
-	tokens    int64
-	free      bool
 	admission *admission
 	tried     []Tried // until they are blamed
-	penalty   gate.Backoff
 	lease     gate.Lease
 	began     gate.Time
 	probe     bool

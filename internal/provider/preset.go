@@ -96,22 +96,6 @@ func typesWhere(wanted func(*Preset) bool) (types []Type) {
 	return types
 }
 
-// List words some types as alternatives: "a, b or c".
-func List(types []Type) string {
-	var list strings.Builder
-	for i, t := range types {
-		switch {
-		case i == 0:
-		case i == len(types)-1:
-			list.WriteString(" or ")
-		default:
-			list.WriteString(", ")
-		}
-		list.WriteString(string(t))
-	}
-	return list.String()
-}
-
 // PassesThrough reports whether callers may use their own credentials with the type.
 func (p *Preset) PassesThrough() bool { return p.OwnKeyPrefix != "" }
 

@@ -171,7 +171,7 @@ func (p *planner) refusal() *wire.Error {
 	switch {
 	case !p.Pooled:
 		return &wire.Error{Status: http.StatusForbidden, NoRetry: true,
-			Message: "your own credential can go only to a provider of type " + provider.List(provider.PassThroughTypes()) +
+			Message: "your own credential can go only to a provider of type " + wire.Alternatives(provider.PassThroughTypes()) +
 				", and none here takes this request; send a Sluice key instead"}
 	case keyed == 0:
 		return &wire.Error{Status: http.StatusServiceUnavailable, NoRetry: true,

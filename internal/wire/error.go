@@ -98,6 +98,22 @@ func WriteError(w http.ResponseWriter, f Format, e *Error) {
 	_, _ = w.Write(body) // a caller that has gone cannot be told
 }
 
+// Alternatives words some names for an error's message: "a, b or c".
+func Alternatives[T ~string](names []T) string {
+	var list strings.Builder
+	for i, name := range names {
+		switch {
+		case i == 0:
+		case i == len(names)-1:
+			list.WriteString(" or ")
+		default:
+			list.WriteString(", ")
+		}
+		list.WriteString(string(name))
+	}
+	return list.String()
+}
+
 // Marshal encodes strings and structs of strings, which cannot fail.
 func Marshal(v any) []byte {
 	out, _ := json.Marshal(v)

@@ -8,6 +8,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/provider"
+	"sluice/internal/wire"
 )
 
 // providerDraft is a Provider being read.
@@ -183,7 +184,7 @@ func (d *decoder) provider(n *node) (*providerDraft, bool) {
 	switch {
 	case !p.enabled || len(d.faults) > faults:
 	case p.Type == "":
-		d.fail(n, "needs a type: %s", provider.List(provider.Types()))
+		d.fail(n, "needs a type: %s", wire.Alternatives(provider.Types()))
 	case !p.Preset().PassesThrough() && len(p.keys) == 0:
 		d.fail(n, "needs at least one key; for a server that checks none, any text will do")
 	default:
