@@ -179,8 +179,8 @@ func TestDryRunSaysWhereAndWhy(t *testing.T) {
 	if got := api.call("POST", "/dry-run?path=/v1/chat/completions", opus, "X-Model-Override", "glm-x"); got.Model != "glm-x" || !got.Targets[0].Translated {
 		t.Errorf("overridden and translated: %+v", got)
 	}
-	if got := api.call("POST", "/dry-run?path=/v1/responses", `{"model":"gpt-5","input":"hi"}`); got.Refused != http.StatusNotFound {
-		t.Errorf("with no provider for it: %+v", got)
+	if got := api.call("POST", "/dry-run?path=/v1/responses", `{"model":"glm-5","input":"hi"}`); got.Model != "glm-5" || !got.Targets[0].Translated {
+		t.Errorf("from Responses: %+v", got)
 	}
 	for path, want := range map[string]int{"?client=bob": http.StatusNotFound, "?path=/v1/files": http.StatusBadRequest} {
 		if got := api.call("POST", "/dry-run"+path, opus); got.status != want {

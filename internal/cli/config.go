@@ -19,6 +19,7 @@ import (
 	"sluice/internal/aws/rotation"
 	"sluice/internal/aws/secret"
 	"sluice/internal/config/load"
+	"sluice/internal/wire/formats"
 )
 
 // ConfigCmd groups the commands that work on the configuration.
@@ -154,6 +155,7 @@ func describeConfig(c *load.Loaded) string {
 	}
 	for _, p := range c.Providers {
 		rows = append(rows, fmt.Sprintf("Provider\t%s (%s) at %s", p.Name, p.Type, cmp.Or(p.MessagesURL, p.ChatURL)))
+		rows = append(rows, "\t  formats: "+strings.Join(formats.NamesOf(p.Server().Driver().Formats()), ", "))
 		if len(p.Keys) == 0 {
 			rows = append(rows, "\t  no keys: it serves callers who bring their own")
 		}

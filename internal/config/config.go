@@ -12,6 +12,7 @@ import (
 	"sluice/internal/model"
 	"sluice/internal/model/usage"
 	"sluice/internal/provider"
+	"sluice/internal/wire"
 )
 
 // Config is the whole configuration with every default applied. It is never
@@ -82,6 +83,7 @@ type Provider struct {
 	// /chat/completions. Each is empty where the provider lacks that format.
 	MessagesURL string
 	ChatURL     string
+	Formats     []wire.Format // that the document says it speaks; nil means those of its type
 
 	Keys         []Key
 	Models       []string
@@ -101,7 +103,7 @@ func (p *Provider) Preset() *provider.Preset { return p.Type.Preset() }
 
 // Server returns what it takes to call the provider.
 func (p *Provider) Server() provider.Server {
-	return provider.Server{Type: p.Type, Addresses: provider.Addresses{Messages: p.MessagesURL, Chat: p.ChatURL}, Betas: p.Betas}
+	return provider.Server{Type: p.Type, Addresses: provider.Addresses{Messages: p.MessagesURL, Chat: p.ChatURL}, Formats: p.Formats, Betas: p.Betas}
 }
 
 // PassesThrough reports whether the configuration is of use without any pooled key,

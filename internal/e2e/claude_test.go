@@ -21,27 +21,49 @@ import (
 
 func TestClaudeCodeCompletesAToolTurnWhileAKeyFails(t *testing.T) {
 	for name, start := range starters {
-		for _, kind := range []sim.Kind{sim.Anthropic, sim.OpenAI} {
-			t.Run(name+"/"+string(kind), func(t *testing.T) {
+		for _, speaks := range speakers {
+			t.Run(name+"/"+speaks.format, func(t *testing.T) {
 				t.Parallel()
-				dir := t.TempDir()
-				note := filepath.Join(dir, "note.txt")
-				must(t, os.WriteFile(note, []byte("the lock keeper's name is Ottilie\n"), 0o600))
-				provider, document := startProvider(t, sim.Options{Kind: kind, Strict: true, Reply: readThenTell(note)}, twoKeys)
-				c := start(t, document+"    model_mapping: {claude-sonnet-5-5: "+model+"}\n").proxy
-
-				// One key always breaks off, and the other is overloaded at its first try.
-				provider.FailNext(keyB, 1, sim.ErrorIn200)
-				provider.FailAlways(keyA, sim.CutBeforeContent)
+				dir, note := folderWithNote(t)
+				provider, document := speaks.start(t, sim.Options{Reply: readThenTell(note)}, twoKeys)
+				c := start(t, document+"    model_mapping: {claude-sonnet-5-5: "+speaks.model+"}\n").proxy
+				breakKeys(provider)
 
 				if said := runClaudeCode(t, c, dir, "Read the note."); !strings.Contains(said, "Ottilie") {
 					t.Errorf("Claude Code said %q", said)
 				}
-				if l := provider.Ledger(sim.AnyKey); l.Faults == 0 || l.Served < 2 {
-					t.Errorf("want a fault and two answers, got %+v", l)
-				}
+				speaks.wantToolTurn(t, provider)
 			})
 		}
+	}
+}
+
+func folderWithNote(t *testing.T) (dir, note string) {
+	dir = t.TempDir()
+	note = filepath.Join(dir, "note.txt")
+	must(t, os.WriteFile(note, []byte("the lock keeper's name is Ottilie\n"), 0o600))
+	return dir, note
+}
+
+// breakKeys has one key always break off, and the other overloaded at its first try.
+func breakKeys(provider *sim.Server) {
+	provider.FailNext(keyB, 1, sim.ErrorIn200)
+	provider.FailAlways(keyA, sim.CutBeforeContent)
+}
+
+// wantToolTurn checks that an agent met a fault, and gave the provider its own reasoning back.
+func (s speaker) wantToolTurn(t *testing.T, provider *sim.Server) {
+	t.Helper()
+	if l := provider.Ledger(sim.AnyKey); l.Faults == 0 || l.Served < 2 {
+		t.Errorf("want a fault and two answers, got %+v", l)
+	}
+	for _, r := range provider.Requests() {
+		if r.Path != s.path || r.Status == http.StatusBadRequest {
+			t.Errorf("%s answered %d to %.2000s", r.Path, r.Status, r.Body)
+		}
+	}
+	if last := provider.LastRequest(); !slices.ContainsFunc(last.Prompt.Turns, func(turn sim.Turn) bool { return len(turn.Thoughts) > 0 }) {
+		t.Errorf("the reasoning did not come back: %+v", last.Prompt.Turns)
 	}
 }
 

@@ -25,6 +25,26 @@ func startProvider(t *testing.T, o sim.Options, secrets []string, keyFields ...s
 	return provider, "providers:\n" + provider.Entry("main", keyFields...)
 }
 
+// speaker is a strict provider that speaks one format, and a model for it.
+type speaker struct {
+	format, path, model string
+	kind                sim.Kind
+}
+
+var (
+	speaksMessages  = speaker{"messages", messagesPath, "claude-opus-5-5", sim.Anthropic}
+	speaksChat      = speaker{"chat", chatPath, "deepseek-v4-pro", sim.OpenAI}
+	speaksResponses = speaker{"responses", responsesPath, "gpt-6-astra", sim.OpenAI}
+
+	speakers = []speaker{speaksMessages, speaksChat, speaksResponses}
+)
+
+func (s speaker) start(t *testing.T, o sim.Options, secrets []string) (*sim.Server, string) {
+	o.Kind, o.Strict = s.kind, true
+	provider, document := startProvider(t, o, secrets)
+	return provider, document + "    formats: [" + s.format + "]\n"
+}
+
 // vendor is a simulated provider, with its entry for a configuration document.
 type vendor struct {
 	*sim.Server

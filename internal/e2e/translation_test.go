@@ -11,6 +11,8 @@ import (
 	anthropicoption "github.com/anthropics/anthropic-sdk-go/v2/option"
 	"github.com/openai/openai-go/v3"
 	openaioption "github.com/openai/openai-go/v3/option"
+	"github.com/openai/openai-go/v3/packages/param"
+	"github.com/openai/openai-go/v3/responses"
 
 	"sluice/internal/sim"
 )
@@ -120,14 +122,51 @@ func openAIAgent(t *testing.T, url string) agent {
 	}
 }
 
-func TestBothSDKsStreamAConversationWithParallelCallsOnEachProviderFormat(t *testing.T) {
-	for sdk, newAgent := range map[string]func(*testing.T, string) agent{"Anthropic": anthropicAgent, "OpenAI": openAIAgent} {
-		for _, kind := range []sim.Kind{sim.Anthropic, sim.OpenAI, sim.ZAI} {
-			t.Run(sdk+" on "+string(kind), func(t *testing.T) {
+func responsesAgent(t *testing.T, url string) agent {
+	service := responses.NewResponseService(openaioption.WithBaseURL(url+"/v1"), openaioption.WithAPIKey("dummy"), openaioption.WithMaxRetries(0))
+	params := responses.ResponseNewParams{
+		Model: model, Instructions: openai.String("Forecast."), Store: openai.Bool(false),
+		Tools: []responses.ToolUnionParam{responses.ToolParamOfFunction("weather", map[string]any{"type": "object"}, false)},
+	}
+	add := func(item responses.ResponseInputItemUnionParam) {
+		params.Input.OfInputItemList = append(params.Input.OfInputItemList, item)
+	}
+	return func(question string) (turn agentTurn) {
+		if question != "" {
+			add(responses.ResponseInputItemParamOfMessage(question, responses.EasyInputMessageRoleUser))
+		}
+		var final responses.Response
+		stream := service.NewStreaming(t.Context(), params)
+		for stream.Next() {
+			if final = stream.Current().Response; stream.Current().Type == "response.output_text.delta" {
+				turn.text += stream.Current().Delta
+			}
+		}
+		if must(t, stream.Err()); final.Status != "completed" || final.OutputText() != turn.text {
+			t.Fatalf("the deltas said %q, and the last event %s", turn.text, final.RawJSON())
+		}
+		for _, item := range final.Output {
+			add(param.Override[responses.ResponseInputItemUnionParam](json.RawMessage(item.RawJSON())))
+		}
+		for _, item := range slices.Backward(final.Output) {
+			if call := item.AsFunctionCall(); item.Type == "function_call" {
+				result := fmt.Sprintf(`{"type":"function_call_output","call_id":%q,"output":%q}`, call.CallID, weatherIn(t, []byte(call.Arguments)))
+				add(param.Override[responses.ResponseInputItemUnionParam](json.RawMessage(result)))
+				turn.calls++
+			}
+		}
+		turn.input, turn.output = final.Usage.InputTokens, final.Usage.OutputTokens
+		return turn
+	}
+}
+
+func TestEachSDKStreamsAConversationWithParallelCallsOnEachProviderFormat(t *testing.T) {
+	for sdk, newAgent := range map[string]func(*testing.T, string) agent{"Messages": anthropicAgent, "Chat": openAIAgent, "Responses": responsesAgent} {
+		for _, speaks := range append(slices.Clone(speakers), speaker{format: "chat", kind: sim.ZAI}, speaker{format: "messages", kind: sim.ZAI}) {
+			t.Run(sdk+" on "+string(speaks.kind)+" "+speaks.format, func(t *testing.T) {
 				t.Parallel()
-				// Anthropic's SDK returns thinking, so a Chat provider may demand it back.
-				options := sim.Options{Kind: kind, Models: []string{model}, Strict: true, NeedsReasoning: sdk == "Anthropic", Reply: forecaster}
-				provider, document := startProvider(t, options, twoKeys)
+				// The other SDKs return reasoning, so a Chat provider may demand it back.
+				provider, document := speaks.start(t, sim.Options{Models: []string{model}, NeedsReasoning: sdk != "Chat", Reply: forecaster}, twoKeys)
 				next := newAgent(t, startServe(t, document).proxy.url)
 
 				var seen sim.Tokens

@@ -1,72 +1,84 @@
 package model
 
-import (
-	"regexp"
-	"strconv"
-	"strings"
-	"sync"
+import "slices"
+
+// Family is a line of models that share their manners. It is empty for a model that is not known.
+type Family string
+
+// The families.
+const (
+	Claude   Family = "claude"
+	GPT      Family = "gpt"
+	GLM      Family = "glm"
+	Gemini   Family = "gemini"
+	DeepSeek Family = "deepseek"
+	Kimi     Family = "kimi"
+	Mistral  Family = "mistral"
+	Qwen     Family = "qwen"
+	MiniMax  Family = "minimax"
 )
+
+// Efforts are the levels of reasoning that any model can be asked for, least first.
+var Efforts = []string{"none", "minimal", "low", "medium", "high", "xhigh", "max"}
+
+// CommonEfforts are those that nearly every reasoning model knows.
+var CommonEfforts = []string{"low", "medium", "high"}
 
 // Abilities are how a model departs from the plain form of a request. A model that
 // is not known has none of them.
 type Abilities struct {
-	DefaultOutput  int64 // tokens to ask for where a limit is required and the caller set none
-	NeedsReasoning bool  // it wants its reasoning back on every turn that called a tool
+	Family             Family
+	Context, MaxOutput int64 // in tokens
+	DefaultOutput      int64 // what to ask for where a limit is required and the caller set none
 
-	GPT    GPT
-	Claude Claude
+	Efforts          []string // those that it takes, least first
+	NoReasoning      bool     // it refuses to be asked for any
+	AlwaysThinks     bool     // it refuses to be told not to
+	AdaptiveThinking bool     // it can think by effort, in place of a budget of tokens
+	NoBudget         bool     // it thinks only so, and hides its thinking unless asked to show it
+	BetweenTools     bool     // it knows the thinking type of that name
+	BindsThinking    bool     // it refuses its own thinking once anything before that has changed
+	NeedsReasoning   bool     // it wants its reasoning back on every turn that called a tool
+	SignsCalls       bool     // it wants a thought signature on every such turn
+	Phases           bool     // it wants to be told which of its messages were final answers
+
+	OnlyResponses bool      // its maker serves it on no other endpoint
+	ChatTools     ChatTools // when it takes tools on the Chat endpoint
+
+	NoSampling      bool // it refuses temperature and top_p
+	OneSampler      bool // it refuses top_p beside temperature
+	NoStops         bool
+	MaxStops        int
+	NoForcedCalls   bool // tool_choice cannot make it call a tool
+	NoImages        bool // nor files
+	OneSystemPrompt bool // it refuses a system message that is not the first
+	NineLetterIDs   bool // a call's id must be nine letters or digits
+	NoSchema        bool // it cannot be given a schema for its answer, nor a strict tool
 }
 
-// GPT is what holds for OpenAI's models.
-type GPT struct {
-	Is                bool
-	NoEffort          bool // it does not reason
-	NoEffortWithTools bool // outside Responses, it takes tools only with the effort "none"
-	NoSampling        bool // it refuses temperature and top_p
-}
+// ChatTools says when a model takes tools on the Chat endpoint. The Responses endpoint always does.
+type ChatTools uint8
 
-// Claude is what holds for Anthropic's.
-type Claude struct {
-	OneSampler       bool // it refuses top_p beside temperature
-	NoSampling       bool // it refuses both
-	AdaptiveThinking bool // it thinks by effort, not by a budget of tokens
-	HidesThinking    bool // unless it is asked to show it
-	ExtraHighEffort  bool // it knows the effort "xhigh"
-}
-
-var (
-	gptName    = pattern(`^(?:gpt-(\d+)(?:\.(\d))?|o\d(?:-|$))`)
-	claudeName = pattern(`claude-(?:[a-z]+-)?(\d)(?:[-.](\d)(?:\D|$))?`)
+// The conditions.
+const (
+	ChatToolsAlways ChatTools = iota
+	ChatToolsUnlessEffort
+	ChatToolsIfEffortIsNone
+	ChatToolsNever
 )
 
-// pattern compiles on first use, to keep it out of a cold start.
-func pattern(expr string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
-}
-
-// AbilitiesOf tells a model's abilities from its name.
-func AbilitiesOf(name string) Abilities {
-	name = strings.ToLower(name)
-	a := Abilities{DefaultOutput: 8_192, NeedsReasoning: strings.Contains(name, "deepseek") || strings.Contains(name, "kimi")}
-	if match := gptName().FindStringSubmatch(name); match != nil {
-		v := versionOf(match)
-		reasons := (v == 0 || v >= 50) && !strings.Contains(name, "-chat")
-		a.GPT = GPT{Is: true, NoEffort: !reasons, NoEffortWithTools: reasons && v >= 54, NoSampling: reasons}
+// NearestEffort returns the one of some efforts that is closest to the one asked for.
+// Of two as close, that nearer to "high" wins. It is "none" only if that was asked for.
+func NearestEffort(asked string, among []string) (nearest string) {
+	distance := func(a, b string) int {
+		d := slices.Index(Efforts, a) - slices.Index(Efforts, b)
+		return max(d, -d)
 	}
-	a.Claude.OneSampler = strings.Contains(name, "claude") // a name without a version is taken for a recent one
-	if match := claudeName().FindStringSubmatch(name); match != nil {
-		v := versionOf(match)
-		a.Claude = Claude{OneSampler: v >= 41, AdaptiveThinking: v >= 46, NoSampling: v >= 47, HidesThinking: v >= 47, ExtraHighEffort: v >= 47}
-		if v >= 40 {
-			a.DefaultOutput = 32_000
+	score := func(effort string) int { return distance(effort, asked)*len(Efforts) + distance(effort, "high") }
+	for _, effort := range among {
+		if (effort != "none" || asked == "none") && (nearest == "" || score(effort) < score(nearest)) {
+			nearest = effort
 		}
 	}
-	return a
-}
-
-// versionOf returns a matched version in tenths: 4.6 is 46.
-func versionOf(match []string) int {
-	major, _ := strconv.Atoi(match[1])
-	minor, _ := strconv.Atoi(match[2])
-	return major*10 + minor
+	return nearest
 }

@@ -1,7 +1,5 @@
 package model
 
-import "strings"
-
 // limits are a model's, in tokens or requests. Zero means that one is not known.
 type limits struct {
 	maker       Maker
@@ -49,33 +47,4 @@ func Concurrency(maker Maker) (byName map[string]int) {
 		}
 	}
 	return byName
-}
-
-// outputLimits holds models that allow less than the 128,000 tokens that Claude
-// Code asks for. The first prefix that matches counts.
-var outputLimits = []struct {
-	prefix string
-	tokens int64
-}{
-	{"gpt-4o", 16_384},
-	{"gpt-4.1", 32_768},
-	{"gpt-4-", 4_096},
-	{"gpt-3.5", 4_096},
-	{"o1", 100_000},
-	{"o3", 100_000},
-	{"o4", 100_000},
-	{"deepseek-chat", 8_192},
-	{"deepseek-reasoner", 64_000},
-	{"glm-4.5", 98_304},
-}
-
-// MaxOutput returns the most tokens that a model can be asked for, or 0 if no limit is known.
-func MaxOutput(name string) int64 {
-	name = strings.ToLower(name)
-	for _, limit := range outputLimits {
-		if strings.HasPrefix(name, limit.prefix) {
-			return limit.tokens
-		}
-	}
-	return 0
 }

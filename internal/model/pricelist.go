@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -29,6 +30,16 @@ var listPrices = sync.OnceValue(func() map[string]*Rates {
 	}
 	return prices
 })
+
+// MadeBy lists a maker's models that have a price, in the table's order, which is newest first.
+func MadeBy(maker Maker) (names []string) {
+	for line := range strings.Lines(priceTable) {
+		if name, _, _ := strings.Cut(line, " "); maker != "" && MakerOf(name) == maker {
+			names = append(names, name)
+		}
+	}
+	return slices.Compact(names)
+}
 
 func addPrice(prices map[string]*Rates, row []string) error {
 	if len(row) != 6 && len(row) != 7 {

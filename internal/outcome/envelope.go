@@ -23,6 +23,7 @@ type envelope struct {
 	reader     Reader
 	codes      []string // the most specific first
 	message    string
+	cause      string        // what a reseller's own provider said, behind a message such as "Provider returned error"
 	wait       time.Duration // that a field of the body asks for
 	daily      bool          // the limit that was met is one for a day
 	recognised bool          // it is an error, not a broken answer
@@ -59,9 +60,26 @@ func (r Reader) readEnvelope(status int, body []byte) envelope {
 			e.message = cmp.Or(e.message, "the provider ended the answer with finish_reason "+reason.Str)
 		}
 	}
-	e.message = shorten(e.message)
+	e.message, e.cause = shorten(e.message), shorten(causeIn(inner.Get("metadata.raw")))
 	e.recognised = len(e.codes) > 0 || e.message != ""
 	return e
+}
+
+// causeIn reads the error that OpenRouter passes on, which is text, JSON, or JSON in a string.
+func causeIn(raw gjson.Result) string {
+	inner := gjson.Parse(raw.String())
+	if inner.IsArray() {
+		inner = inner.Get("0")
+	}
+	return cmp.Or(inner.Get("error.message").Str, inner.Get("message").Str, plainText([]byte(raw.String())))
+}
+
+// said returns the message with its cause.
+func (e *envelope) said() string {
+	if e.cause == "" || strings.Contains(e.message, e.cause) {
+		return e.message
+	}
+	return strings.TrimPrefix(e.message+": "+e.cause, ": ")
 }
 
 // readDetails takes Anthropic's one object, or Google's list of them.

@@ -40,7 +40,7 @@ func (r Reader) OfFailure(data []byte, now time.Time) Outcome {
 
 func judge(status int, e envelope, asked time.Duration, now time.Time) Outcome {
 	m := meaningOf(status, e)
-	o := New(m.Kind, status, e.message)
+	o := New(m.Kind, status, e.said())
 	o.Scope, o.Code, o.RetryAfter = cmp.Or(m.Scope, o.Scope), e.name(), asked
 	switch o.Kind {
 	case Caller:

@@ -55,24 +55,33 @@ func kindOfSentence(status int, e envelope) (Kind, bool) {
 
 // These phrases may stand anywhere: forging one changes only the forger's own answer.
 var tooLongPhrases = []string{
-	"prompt is too long",                  // Anthropic
-	"exceed context limit",                // Anthropic, counting max_tokens
-	"prompt exceeds max length",           // Z.AI
-	"maximum context length",              // OpenAI, DeepSeek, vLLM, OpenRouter
-	"exceeds the context window",          // OpenAI's Responses
-	"input is too long",                   // Bedrock
-	"exceeded model token limit",          // Moonshot
-	"maximum prompt length",               // xAI
-	"exceeds the available context size",  // llama.cpp
-	"exceeds the maximum number of token", // Gemini
-	"reduce the length of the messages",   // Groq
+	"prompt is too long",                     // Anthropic
+	"exceed context limit",                   // Anthropic, counting max_tokens
+	"prompt exceeds max length",              // Z.AI
+	"maximum context length",                 // OpenAI, DeepSeek, vLLM, OpenRouter
+	"exceeds the context window",             // OpenAI's Responses
+	"input is too long",                      // Bedrock
+	"exceeded model token limit",             // Moonshot
+	"maximum prompt length",                  // xAI
+	"exceeds the available context size",     // llama.cpp
+	"exceeds the maximum number of token",    // Gemini
+	"reduce the length of the messages",      // Groq
+	"longer than the model's context length", // SGLang
+	"longer than the maximum model length",   // vLLM
+	"context length is only",                 // vLLM
+	"tokens + `max_new_tokens` must be",      // TGI
+	"range of input length should be",        // Alibaba
+	"context window exceeds limit",           // MiniMax
+	"exceeds the context length",             // Ollama
+	"greater than the context length",        // LM Studio
+	"too large for model with",               // Mistral
 }
 
 func promptTooLong(e envelope) bool {
 	if known, _ := e.reader.exactly(e.name()); known.TooLong {
 		return true
 	}
-	message := strings.ToLower(e.message)
+	message := strings.ToLower(e.said())
 	for _, phrase := range tooLongPhrases {
 		if strings.Contains(message, phrase) {
 			return true
@@ -81,11 +90,13 @@ func promptTooLong(e envelope) bool {
 	return false
 }
 
-// foreignSignature recognises the refusal of a thinking block that another provider made.
+// foreignSignature recognises the refusal of reasoning that another provider or account made.
 func foreignSignature(e envelope) bool {
-	message := strings.ToLower(strings.ReplaceAll(e.message, "`", ""))
-	return strings.Contains(message, "thinking") && strings.Contains(message, "signature") ||
-		strings.Contains(message, "invalid data in redacted_thinking")
+	message := strings.ToLower(strings.ReplaceAll(e.said(), "`", ""))
+	has := func(phrase string) bool { return strings.Contains(message, phrase) }
+	return has("thinking") && (has("signature") || has("bound to a different conversation")) || has("invalid data in redacted_thinking") ||
+		slices.Contains(e.codes, "invalid_encrypted_content") || has("encrypted content") && has("could not be") ||
+		has("corrupted thought signature") || has("thought signature is not valid")
 }
 
 // Misses reports whether the provider refused a request because it knows nothing by

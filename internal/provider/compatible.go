@@ -28,12 +28,10 @@ var compatibleCodes = outcome.Codes{
 // quirksOf adds what is known of an address's host to a type's quirks.
 func quirksOf(address string, q wire.Quirks) wire.Quirks {
 	switch host := hostOf(address); {
-	case host == "api.anthropic.com":
-		q.CachesWholeRequest = true
 	case strings.HasSuffix(host, ".openai.com"), strings.HasSuffix(host, ".openai.azure.com"):
 		q.OpenAIFields = true
 	case host == zaiHost, host == "api.deepseek.com":
-		q.ThinkingSwitch, q.NoSchema = true, true
+		q.ThinkingSwitch, q.OnlyJSONMode = true, true
 	case host == "api.groq.com", host == "api.mistral.ai", host == "api.cerebras.ai":
 		q.RefusesReasoning = true
 	}

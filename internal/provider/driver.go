@@ -40,7 +40,8 @@ type Events interface {
 type Server struct {
 	Type Type
 	Addresses
-	Betas []string // added to those that a caller asks for
+	Formats []wire.Format // that the operator says it speaks; nil means those of its type
+	Betas   []string      // added to those that a caller asks for
 }
 
 // Driver returns the server's driver.
@@ -77,9 +78,10 @@ type Call struct {
 	Query  string
 	Header http.Header // the caller's
 	Body   *Body
-	JSON   bool   // the body is JSON, whatever the caller labelled it
-	Once   bool   // it must not reach the provider twice
-	Via    string // the value of ViaHeader, if any
+	JSON   bool     // the body is JSON, whatever the caller labelled it
+	Once   bool     // it must not reach the provider twice
+	Betas  []string // that the body needs
+	Via    string   // the value of ViaHeader, if any
 
 	Credential Credential
 }

@@ -32,7 +32,10 @@ type Preset struct {
 	Addresses  func(baseURL string) Addresses
 	OtherHosts []string // that the vendor also runs
 	Responses  bool     // its Chat address also speaks Responses
-	AlsoBearer bool     // the key is sent as a bearer token beside the format's own header
+	// ResponsesAt, if set, derives the address of Responses from that of Chat.
+	ResponsesAt func(chat string) string
+
+	AlsoBearer bool // the key is sent as a bearer token beside the format's own header
 	Quirks     wire.Quirks
 	Codes      outcome.Codes
 
@@ -46,6 +49,7 @@ type Preset struct {
 
 	OnlyOwnModels bool        // servers of this type never front another maker's models
 	StandsInFor   model.Maker // it answers to this maker's names with models of its own
+	ShowsImages   bool        // on Messages, it puts images into words for those of its models that take none
 	ProbeModel    string      // to test a key with, where the operator lists none
 
 	// OwnKeyPrefix begins the credentials that callers may bring and have passed through.

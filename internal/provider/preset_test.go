@@ -36,7 +36,7 @@ func serve(t *testing.T, kind string) func(path string) (status int) {
 	})
 	url := <-ready
 	return func(path string) int {
-		resp, err := http.Post(url+path, "application/json", strings.NewReader(`{"model":"acme-1","max_tokens":9,"messages":[{"role":"user","content":"Hello"}]}`))
+		resp, err := http.Post(url+path, "application/json", strings.NewReader(`{"model":"acme-1","max_tokens":9,"input":"Hello","messages":[{"role":"user","content":"Hello"}]}`))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -53,7 +53,7 @@ func TestOneRowMakesAProviderThatIsRoutedCalledAndJudged(t *testing.T) {
 
 	post := serve(t, "acme")
 	for range 2 {
-		for path, want := range map[string]int{"/v1/chat/completions": 200, "/v1/messages": 200, "/v1/responses": 404} {
+		for path, want := range map[string]int{"/v1/chat/completions": 200, "/v1/messages": 200, "/v1/responses": 200} {
 			if status := post(path); status != want {
 				t.Errorf("%s: status %d, want %d", path, status, want)
 			}

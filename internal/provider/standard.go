@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -9,7 +10,6 @@ import (
 
 	"sluice/internal/outcome"
 	"sluice/internal/wire"
-	"sluice/internal/wire/chat"
 	"sluice/internal/wire/formats"
 	"sluice/internal/wire/messages"
 	"sluice/internal/wire/responses"
@@ -20,23 +20,29 @@ import (
 // a fixed key in a header, and streams server-sent events.
 type standard struct{ Server }
 
-// root returns what precedes a path's /v1, and whether that /v1 stays. The root is
-// empty for a format that the server does not speak.
+// root returns what precedes a path's /v1, and whether that /v1 stays. An address that the
+// type lacks is taken to lie beside the one that it has.
 func (s standard) root(f wire.Format) (root string, versioned bool) {
-	switch {
+	chatRoot := cmp.Or(s.Chat, s.Messages+"/v1")
+	switch responsesAt := s.Type.Preset().ResponsesAt; {
 	case f == messages.Format:
-		return s.Messages, true
-	case f == chat.Format, f == responses.Format && s.Type.Preset().Responses:
-		return s.Chat, false
+		return cmp.Or(s.Messages, strings.TrimSuffix(s.Chat, "/v1")), true
+	case f == responses.Format && responsesAt != nil:
+		return responsesAt(chatRoot), false
 	default:
-		return "", false
+		return chatRoot, false
 	}
 }
 
 func (s standard) Formats() []wire.Format {
+	if s.Server.Formats != nil {
+		return s.Server.Formats
+	}
 	return slices.DeleteFunc(slices.Clone(formats.All), func(f wire.Format) bool {
-		root, _ := s.root(f)
-		return root == ""
+		if f == messages.Format {
+			return s.Messages == ""
+		}
+		return s.Chat == "" || f == responses.Format && !s.Type.Preset().Responses
 	})
 }
 
@@ -55,7 +61,7 @@ func (s standard) Request(ctx context.Context, call *Call) (*http.Request, error
 	if err != nil {
 		return nil, err
 	}
-	req.URL.RawQuery, req.Header = call.Query, requestHeader(call, s.Betas)
+	req.URL.RawQuery, req.Header = call.Query, requestHeader(call, slices.Concat(s.Betas, call.Betas))
 	s.authenticate(req.Header, call)
 	call.Body.attach(req)
 	return req, nil

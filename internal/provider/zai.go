@@ -16,19 +16,21 @@ const (
 	zaiHost      = "api.z.ai"
 	zaiChinaHost = "open.bigmodel.cn"
 
-	zaiMessagesPath = "/api/anthropic"
-	zaiCodingPath   = "/api/coding/paas/v4"
-	zaiChatPath     = "/api/paas/v4"
+	zaiMessagesPath  = "/api/anthropic"
+	zaiCodingPath    = "/api/coding/paas/v4"
+	zaiChatPath      = "/api/paas/v4"
+	zaiResponsesPath = "/api/v1"
 )
 
 var zai = Preset{
 	Type: ZAI, Owner: "zhipu",
 	BaseURL: "https://" + zaiHost + zaiMessagesPath, Addresses: zaiAddresses, OtherHosts: []string{zaiChinaHost},
-	AlsoBearer: true, // the hosts that imitate Anthropic differ in which of the two they read
-	Quirks:     wire.Quirks{ThinkingSwitch: true, NoSchema: true},
-	Codes:      zaiCodes,
-	Maker:      model.ZAI, Signer: model.SignedByZAI,
-	OnlyOwnModels: true, StandsInFor: model.Anthropic, ProbeModel: "glm-4.7",
+	ResponsesAt: zaiResponsesAt,
+	AlsoBearer:  true, // the hosts that imitate Anthropic differ in which of the two they read
+	Quirks:      wire.Quirks{ThinkingSwitch: true, OnlyJSONMode: true},
+	Codes:       zaiCodes,
+	Maker:       model.ZAI, Signer: model.SignedByZAI,
+	OnlyOwnModels: true, StandsInFor: model.Anthropic, ShowsImages: true, ProbeModel: "glm-4.7",
 	KeyConcurrency: 5, KeyRPM: 60, ModelLimits: model.Concurrency(model.ZAI), AdaptiveRate: true,
 }
 
@@ -47,6 +49,15 @@ func zaiAddresses(baseURL string) Addresses {
 		}
 	}
 	return Addresses{base, base + "/v1"}
+}
+
+func zaiResponsesAt(chat string) string {
+	for _, path := range []string{zaiCodingPath, zaiChatPath} {
+		if root, ok := strings.CutSuffix(chat, path); ok {
+			return root + zaiResponsesPath
+		}
+	}
+	return chat
 }
 
 // Most of what Z.AI sends as 429 is no rate limit.

@@ -56,6 +56,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 	render := x.renderer(r)
 	out := &x.out
 	out.begin(stream, http.StatusOK, x.responseHeader(r), newBuffer(0))
+	out.original = !r.translated()
 
 	for flowing := false; ; {
 		// A burst of events goes out in one write, and nothing waits for the next.
@@ -80,7 +81,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 		switch {
 		case step == wire.Failure:
 			return r.driver.Judge(resp.StatusCode, nil, ev.Data)
-		case step == wire.Ping && r.firstContent == 0 && time.Since(r.began) > pingGrace:
+		case step == wire.Ping && (r.firstContent == 0 && time.Since(r.began) > pingGrace || r.firstContent > 0 && r.translated()):
 			out.beat()
 			continue
 		}
@@ -98,8 +99,11 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 			x.ticket.Load().Answering(ctx)
 		}
 	}
+	var err error
+	if out.pending.bytes, err = render.finish(out.pending.bytes, r.watcher); err != nil {
+		return r.untranslatable(err)
+	}
 	r.noteContent()
-	out.pending.bytes = render.finish(out.pending.bytes)
 	return answered
 }
 
@@ -113,13 +117,13 @@ func cutShort(err error) outcome.Outcome {
 
 // renderer turns a provider's events into the caller's.
 type renderer struct {
-	translation translate.Stream // nil where the formats match
-	hideUsage   bool             // it was Sluice that asked for the usage chunk
+	translation *translate.Stream // nil where the formats match
+	hideUsage   bool              // it was Sluice that asked for the usage chunk
 }
 
 func (x *exchange) renderer(r *result) renderer {
-	if r.translated {
-		return renderer{translation: translate.NewStream(x.request, r.target.Format)}
+	if r.translated() {
+		return renderer{translation: r.asked.translation.Stream()}
 	}
 	return renderer{hideUsage: !x.request.IncludeUsage}
 }
@@ -127,7 +131,7 @@ func (x *exchange) renderer(r *result) renderer {
 func (rd renderer) event(dst []byte, ev sse.Event, step wire.Step) ([]byte, error) {
 	switch {
 	case rd.translation != nil:
-		return rd.translation.Event(dst, ev)
+		return rd.translation.Event(dst, ev, step)
 	case step == wire.UsageOnly && rd.hideUsage:
 		return dst, nil
 	default:
@@ -135,11 +139,11 @@ func (rd renderer) event(dst []byte, ev sse.Event, step wire.Step) ([]byte, erro
 	}
 }
 
-func (rd renderer) finish(dst []byte) []byte {
+func (rd renderer) finish(dst []byte, w *wire.Watcher) ([]byte, error) {
 	if rd.translation != nil {
-		return rd.translation.Finish(dst)
+		return rd.translation.Finish(dst, w.Tokens())
 	}
-	return dst
+	return dst, nil
 }
 
 // relayWhole reads an unstreamed answer to its end before any of it goes out,
@@ -157,8 +161,8 @@ func (x *exchange) relayWhole(_ context.Context, resp *http.Response, r *result)
 		defer body.free()
 		return r.driver.Judge(resp.StatusCode, nil, body.bytes)
 	}
-	if r.translated {
-		translated, err := translate.Response(x.request, r.target.Format, body.bytes)
+	if r.translated() {
+		translated, err := r.asked.translation.Answer(body.bytes, r.watcher.Tokens())
 		if err != nil {
 			return r.untranslatable(err)
 		}

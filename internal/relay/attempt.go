@@ -35,7 +35,8 @@ type result struct {
 	driver     provider.Driver
 	keyID      string
 	credential provider.Credential
-	translated bool
+	account    string // that the operator has stated for the key
+	asked      prepared
 	began      time.Time
 	hangUp     func() // ends the call
 
@@ -48,6 +49,8 @@ type result struct {
 	unsendable   *wire.Error // why no call could be made, if none was
 	last         bool        // it failed, and no other attempt follows
 }
+
+func (r *result) translated() bool { return r.asked.translation != nil }
 
 func (r *result) ok() bool { return r.Kind == outcome.OK }
 
@@ -68,7 +71,10 @@ func (x *exchange) attempt(ctx context.Context, ticket *pool.Ticket) *result {
 	if key := ticket.Key; key != nil {
 		r.keyID, r.credential = key.ID, provider.Credential{Secret: key.Secret}
 		if model, ok := r.target.KeyModels[key.ID]; ok {
-			r.target.Model = model
+			x.routing.UseModel(&r.target, model)
+		}
+		if key.AccountStated {
+			r.account = key.Account
 		}
 	}
 	x.last, r.driver = r, r.target.Provider.Server().Driver()
@@ -110,9 +116,7 @@ type relayFunc func(context.Context, *http.Response, *result) outcome.Outcome
 
 // call makes an upstream call, and sets r's outcome.
 func (x *exchange) call(ctx context.Context, call *provider.Call, r *result, limits silences, relay relayFunc) {
-	if !r.translated {
-		x.sent = append(x.sent, call.Body)
-	}
+	x.sent = append(x.sent, call.Body)
 	calling, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	r.hangUp = func() { cancel(nil) }
@@ -171,7 +175,7 @@ func (x *exchange) cutOff(ctx context.Context, r *result) outcome.Outcome {
 func (x *exchange) noteAttempt(r *result) {
 	t, rec := &r.target, x.record
 	rec.Provider, rec.KeyID, rec.Model = t.Provider.Name, r.keyID, x.label(t.Model)
-	rec.Tier, rec.Reason, rec.Shadow = t.Tier, t.Reason, x.decision.Shadow
+	rec.Tier, rec.Reason, rec.Shadow = t.Tier, t.Reason+x.mends.notes, x.decision.Shadow
 	offset := r.began.Sub(rec.Start)
 	if r.firstContent > 0 {
 		rec.FirstToken = offset + r.firstContent

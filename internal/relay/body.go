@@ -1,8 +1,6 @@
 package relay
 
 import (
-	"bytes"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -39,21 +37,21 @@ func (u untilDone) Read(p []byte) (int, error) {
 // readBody takes in the request's body, decompressed. Its error is a *wire.Error.
 func (x *exchange) readBody(ctx context.Context) (err error) {
 	encoding := strings.ToLower(strings.TrimSpace(x.in.Header.Get("Content-Encoding")))
-	gzipped := encoding == "gzip" || encoding == "x-gzip"
+	decoder, compressed := decoders[encoding]
 	switch {
 	case x.in.ContentLength > maxBody:
 		return errTooLarge
-	case !gzipped && encoding != "" && encoding != "identity":
+	case !compressed && encoding != "" && encoding != "identity":
 		return &wire.Error{
 			Status:  http.StatusUnsupportedMediaType,
-			Message: fmt.Sprintf("Content-Encoding %.40q is not supported: send the body as it is, or as gzip", encoding),
+			Message: fmt.Sprintf("Content-Encoding %.40q is not supported: send the body as it is, or as gzip or zstd", encoding),
 		}
 	}
 	allow := func(more int) error { return x.chargeMemory(ctx, int64(more)) }
-	if x.body, err = readAll(untilDone{ctx, x.in.Body}, x.in.ContentLength, allow); err == nil && gzipped {
-		compressed, charged := x.body, x.charged
-		x.body, err = gunzip(compressed.bytes, allow)
-		compressed.free()
+	if x.body, err = readAll(untilDone{ctx, x.in.Body}, x.in.ContentLength, allow); err == nil && compressed {
+		packed, charged := x.body, x.charged
+		x.body, err = decompress(decoder, packed.bytes, allow)
+		packed.free()
 		x.refund(charged)
 	}
 
@@ -68,26 +66,6 @@ func (x *exchange) readBody(ctx context.Context) (err error) {
 	default:
 		return wire.Invalid("the request body could not be read: %v", err)
 	}
-}
-
-// gunzip decompresses twice, first only to learn the size. So a body waits for its memory
-// before it holds any of it, and one that is too large takes none.
-func gunzip(compressed []byte, allow func(int) error) (*buffer, error) {
-	plain, err := gzip.NewReader(bytes.NewReader(compressed))
-	var size int64
-	if err == nil {
-		size, err = io.Copy(io.Discard, io.LimitReader(plain, maxBody+1))
-	}
-	if err == nil {
-		err = plain.Reset(bytes.NewReader(compressed))
-	}
-	switch {
-	case size > maxBody:
-		return nil, errTooLarge
-	case err != nil:
-		return nil, fmt.Errorf("as gzip: %w", err)
-	}
-	return readAll(plain, size, allow)
 }
 
 // answerEarly lets a refusal go out while the body is still coming. It reports whether

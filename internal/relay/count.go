@@ -28,7 +28,10 @@ func (x *exchange) count(ctx context.Context) *failure {
 		endpoint: outcome.Count, patience: min(x.cfg.Pool.QueueTimeout, countPatience),
 		demand: func(w *pool.Want) { w.Unjudged, w.Free = true, true }, // free, or a client with no quota left could still use up the pool's rate
 		send: func(ctx context.Context, r *result) {
-			x.call(ctx, x.nativeCall(ctx, r), r, silences{countSilence, countSilence}, x.relayWhole)
+			req := x.relay.Affinity.DropForeignThinking(ctx, x.request, r.target.Provider)
+			call := x.newCall(r, req.Patch(wire.Patch{Model: r.target.Model})...)
+			call.JSON = true
+			x.call(ctx, call, r, silences{countSilence, countSilence}, x.relayWhole)
 		},
 	}
 	if c := x.caller.Client; c != nil && (c.Limits.MaxConcurrent > 0 || c.Limits.RequestsPerMinute > 0) {

@@ -26,12 +26,13 @@ const (
 // downstream is the caller's side of an exchange. Until it is committed, the status
 // can still change and an attempt can be taken back without a trace.
 type downstream struct {
-	w       http.ResponseWriter
-	format  wire.Format
-	pending *buffer // what is to go out next; only the handler touches it
+	w        http.ResponseWriter
+	pending  *buffer // what is to go out next; only the handler touches it
+	original bool    // and whether that is a provider's own events
 
-	mu        sync.Mutex // shared with the heartbeat
-	deadline  time.Time  // the request's
+	mu        sync.Mutex  // shared with the heartbeat
+	outlet    wire.Outlet // nil unless the caller asked for a stream
+	deadline  time.Time   // the request's
 	status    int
 	header    http.Header
 	form      form
@@ -82,25 +83,33 @@ func (d *downstream) flush() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if len(d.pending.bytes) > 0 {
-		d.write(d.pending.bytes)
+		d.writePending()
 		d.push()
 		d.pending.bytes = d.pending.bytes[:0]
 	}
 	return d.err
 }
 
-// end stops the heartbeat, and sends what is pending and then last.
-func (d *downstream) end(last []byte) {
+func (d *downstream) writePending() {
+	if d.form == stream && len(d.pending.bytes) > 0 {
+		d.write(d.outlet.Pass(d.pending.bytes, d.original))
+	} else {
+		d.write(d.pending.bytes)
+	}
+}
+
+// end stops the heartbeat, and sends what is pending. A stream may then end in a failure.
+func (d *downstream) end(failure *wire.Error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.beating = false
 	if d.pending != nil {
-		d.write(d.pending.bytes)
+		d.writePending()
 		d.pending.free()
 		d.pending = nil
 	}
-	if last != nil {
-		d.write(last)
+	if failure != nil {
+		d.write(d.outlet.Fail(failure))
 	}
 }
 
@@ -197,7 +206,7 @@ func (d *downstream) onTimer() {
 		return
 	}
 	if time.Since(d.lastWrite) >= d.interval {
-		d.write(d.format.Heartbeat())
+		d.write(d.outlet.Heartbeat())
 		d.push()
 	}
 	d.heartbeat.Reset(d.interval - time.Since(d.lastWrite))
@@ -207,6 +216,6 @@ func (d *downstream) onTimer() {
 func (d *downstream) beat() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.write(d.format.Heartbeat())
+	d.write(d.outlet.Heartbeat())
 	d.push()
 }

@@ -70,7 +70,7 @@ func (x *exchange) fail(f *failure) (cut bool) {
 	case out.form == opaque:
 		return true
 	default:
-		out.end(x.to.Format.ErrorEvent(&worded))
+		out.end(&worded)
 	}
 	return false
 }

@@ -19,6 +19,7 @@ import (
 	"sluice/internal/stats"
 	"sluice/internal/tenant"
 	"sluice/internal/wire"
+	"sluice/internal/wire/fit"
 )
 
 // exchange is the state of one request.
@@ -47,8 +48,8 @@ type exchange struct {
 	tried        []pool.Tried
 	failed       *result   // the latest attempt that failed, and was not merely passed over
 	firstLimited time.Time // when it first met a 429
-	unsigned     bool      // its thinking blocks were dropped after a provider refused them
-	storeErr     error     // why it went on without the store, or was refused for want of it
+	mends        mends
+	storeErr     error // why it went on without the store, or was refused for want of it
 
 	last    *result // of the latest attempt
 	renewal *time.Timer
@@ -73,7 +74,7 @@ func (r *Relay) begin(w http.ResponseWriter, req *http.Request, to Endpoint, cal
 		x.record.ClientID = caller.Client.ID
 	}
 	w.Header()["X-Sluice-Request-Id"] = []string{x.record.ID}
-	x.out.w, x.out.format = w, to.Format
+	x.out.w = w
 	x.routing = route.Input{
 		Format: to.Format, Override: caller.ModelOverride, ClientID: x.record.ClientID,
 		Own: caller.Own.Secret != "", Pooled: caller.Pooled,
@@ -113,6 +114,12 @@ func (x *exchange) parse(ctx context.Context, free bool) *failure {
 	var err error
 	if x.request, err = x.to.Format.Parse(x.body.bytes); err != nil {
 		return refusal("bad_request", err)
+	}
+	// Rewriting a body takes memory by its values. That shows only if they are unusually short.
+	if extra := min(x.request.Size, fit.MaxSize)*fit.ValueCost - len(x.request.Body); extra > smallBody {
+		if err := x.chargeMemory(ctx, int64(extra)); err != nil {
+			return refusal(string(pool.Saturated), err)
+		}
 	}
 	x.routing.Request, x.record.RequestedModel = x.request, x.label(x.request.Model)
 	return nil

@@ -144,6 +144,15 @@ func (x *exchange) interrupted(ctx context.Context) *failure {
 	}
 }
 
+// requestID returns the id that the provider's support knows an attempt by, or "".
+func (x *exchange) requestID(r *result) string {
+	id := cmp.Or(r.header.Get("Request-Id"), r.header.Get("X-Request-Id"))
+	if x.scrubber(r).Contains(id) {
+		return ""
+	}
+	return x.label(id)
+}
+
 // gaveUp words the failure of a request whose last attempt was r.
 func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 	if ctx.Err() != nil || r.Kind == outcome.Canceled {
@@ -157,12 +166,15 @@ func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 	}
 	f := &failure{reason: string(r.Kind), err: x.to.Format.Failure(r.Outcome)}
 	provider := r.target.Provider
+	f.err.RequestID = x.requestID(r)
 
 	refused := r.Kind == outcome.Caller || r.Kind == outcome.Unfit
 	if refused || (r.target.Own || x.job.verbatim) && r.errorBody != nil {
 		// Clients recover by matching the provider's words, so those stay where they can.
-		if x.to.Format.Understands(r.Outcome, provider.Preset().Maker) && !r.translated && r.Status >= http.StatusBadRequest {
+		if x.to.Format.Understands(r.Outcome, provider.Preset().Maker) && !r.translated() && r.Status >= http.StatusBadRequest {
 			f.verbatim = r
+		} else if f.err.RequestID != "" {
+			f.err.Message += " (provider's request id: " + f.err.RequestID + ")" // which a client may show nowhere else
 		}
 		f.err.NoRetry = refused && (r.Status == http.StatusTooManyRequests || r.Status >= http.StatusInternalServerError)
 		return f

@@ -23,7 +23,9 @@ func (x *exchange) forward(ctx context.Context) *failure {
 		return failed
 	}
 	x.bind(ctx, formats.StateInPath(x.in.URL.Path), false)
-	x.chooseFormat()
+	if failed := x.chooseFormat(); failed != nil {
+		return failed
+	}
 	j := job{endpoint: outcome.ForwardWrite, patience: x.cfg.Pool.QueueTimeout, verbatim: true, send: x.pass}
 	j.demand = func(w *pool.Want) { w.Unjudged = true }
 	if x.in.Method == http.MethodGet || x.in.Method == http.MethodHead {
@@ -33,13 +35,22 @@ func (x *exchange) forward(ctx context.Context) *failure {
 }
 
 // chooseFormat lets a provider of another format do, if none has the path's: that is only a guess.
-func (x *exchange) chooseFormat() {
+func (x *exchange) chooseFormat() *failure {
+	if keeper := formats.Keeper(x.in.URL.Path); keeper != nil {
+		x.routing.Format = keeper
+		if err := x.plan(); err != nil && asError(err).Status == http.StatusNotFound {
+			return refusal("bad_request", wire.Invalid("this path needs a provider that speaks the %s format itself, and there is none: "+
+				"Sluice translates POST %s, but stores no responses or conversations", keeper, keeper.Path()))
+		}
+		return nil
+	}
 	for _, x.routing.Format = range append([]wire.Format{x.to.Format}, formats.All...) {
 		if x.plan() == nil {
-			return
+			return nil
 		}
 	}
 	x.routing.Format = x.to.Format
+	return nil
 }
 
 // pass is one attempt at a forwarded request.

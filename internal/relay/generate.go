@@ -8,11 +8,9 @@ import (
 
 	"sluice/internal/outcome"
 	"sluice/internal/pool"
-	"sluice/internal/provider"
 	"sluice/internal/route/affinity"
 	"sluice/internal/tenant"
 	"sluice/internal/wire"
-	"sluice/internal/wire/translate"
 )
 
 // generate serves a request that runs a model.
@@ -20,7 +18,9 @@ func (x *exchange) generate(ctx context.Context) *failure {
 	if failed := x.parse(ctx, false); failed != nil {
 		return failed
 	}
-	x.record.Stream = x.request.Stream
+	if x.record.Stream = x.request.Stream; x.request.Stream {
+		x.out.outlet = x.to.Format.Outlet(x.request, x.record.ID)
+	}
 	if x.request.Background && x.caller.Client != nil {
 		return refusal("bad_request", wire.Invalid("background: a client key cannot use it, because such a response reports no usage"))
 	}
@@ -92,30 +92,8 @@ func (x *exchange) askModel(ctx context.Context, r *result) {
 	}
 	x.call(ctx, call, r, limits, x.relayAnswer)
 	x.searchOn(r, x.stateID())
+	x.checkOverflow(r)
 	x.meter(ctx, r)
-}
-
-// modelCall prepares the request for r's target. Where the formats match, that is
-// the caller's own bytes. Its error says why the target cannot carry the request.
-func (x *exchange) modelCall(ctx context.Context, r *result) (*provider.Call, error) {
-	t := &r.target
-	if r.translated = t.Format != x.to.Format; !r.translated {
-		return x.nativeCall(ctx, r), nil
-	}
-	body, err := translate.Request(x.request, t.Format, translate.Options{Model: t.Model, Server: r.driver.Quirks(t.Format)})
-	if err != nil {
-		return nil, err
-	}
-	call := x.newCall(r, body)
-	call.Path, call.Query, call.JSON = t.Format.Path(), "", true
-	return call, nil
-}
-
-func (x *exchange) nativeCall(ctx context.Context, r *result) *provider.Call {
-	req := x.relay.Affinity.DropForeignThinking(ctx, x.request, r.target.Provider)
-	call := x.newCall(r, req.Patch(wire.Patch{Model: r.target.Model, IncludeUsage: true})...)
-	call.JSON = true
-	return call
 }
 
 func (x *exchange) relayAnswer(ctx context.Context, resp *http.Response, r *result) outcome.Outcome {
@@ -139,5 +117,7 @@ func (x *exchange) remember(ctx context.Context, r *result) {
 	if !r.target.Own {
 		x.relay.Affinity.SetPin(ctx, x.conversation, affinity.Pin{Provider: r.target.Provider.Name, KeyID: r.keyID, Model: r.target.Model})
 	}
-	x.relay.Affinity.Signed(ctx, r.watcher.Signatures(), r.target.Provider)
+	if !r.translated() { // or else their envelopes say who signed them
+		x.relay.Affinity.Signed(ctx, r.watcher.Signatures(), r.target.Provider)
+	}
 }

@@ -32,8 +32,8 @@ func (x *exchange) shouldRetry(ctx context.Context, r *result) bool {
 	if r.firstContent > 0 || r.wasted || ctx.Err() != nil {
 		return false // a second answer cannot be joined to the start of the first
 	}
-	if r.ForeignSignature {
-		return x.dropThinking(r)
+	if x.mend(ctx, r) {
+		return true
 	}
 	x.noteFailure(r)
 	made := x.countAttempts()
@@ -77,18 +77,6 @@ func (x *exchange) countAttempts() (n attemptCounts) {
 		}
 	}
 	return n
-}
-
-// dropThinking mends a request whose thinking another provider signed, once.
-func (x *exchange) dropThinking(r *result) bool {
-	if x.unsigned || x.request == nil {
-		return false
-	}
-	mended, dropped := x.relay.Affinity.DropAllThinking(x.request, r.target.Provider)
-	if dropped {
-		x.request, x.routing.Request, x.unsigned = mended, mended, true
-	}
-	return dropped
 }
 
 // readmit backs off, plans again in the light of the failures so far, and gets

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"sluice/internal/wire"
-	"sluice/internal/wire/translate"
 )
 
 // fit grades how well a provider suits a request, best first. The strategy
@@ -66,22 +65,6 @@ func (p *planner) offers(own, pooled []offer) (_, _ []offer) {
 		}
 		return true
 	})
-}
-
-// formatFor picks the format to speak to a provider: the caller's if possible.
-func (p *planner) formatFor(pr *entry) (wire.Format, bool) {
-	format := p.Format
-	if p.Request != nil {
-		format = p.Request.Format
-	}
-	if slices.Contains(pr.formats, format) {
-		return format, true
-	}
-	i := slices.IndexFunc(pr.formats, func(to wire.Format) bool { return translate.Carries(format, to) })
-	if i < 0 || p.Request == nil || p.Native {
-		return nil, false
-	}
-	return pr.formats[i], true
 }
 
 // ownOffer ignores the provider's list and tiers, which describe what the

@@ -2,7 +2,6 @@ package route_test
 
 import (
 	"maps"
-	"strings"
 	"testing"
 
 	"sluice/internal/config"
@@ -86,21 +85,50 @@ func TestCallersFormatIsKeptWhereTheProviderSpeaksIt(t *testing.T) {
 }
 
 func TestUntranslatableRequestsNeedTheirOwnFormat(t *testing.T) {
-	responses := parse(t, responses.Format, `{"model":"gpt-5","input":"hi"}`)
-	newRouter(t, "failover", "", zai, openai).expect(responses, "openai/gpt-5")
-	newRouter(t, "failover", "", zai).expect(responses, "404")
+	stateful := parse(t, responses.Format, `{"model":"gpt-5","previous_response_id":"resp_1"}`)
+	stateful.Bound = true
+	newRouter(t, "failover", "", zai, openai).expect(stateful, "openai/gpt-5")
 
 	count := ask(t, "claude-x")
 	count.Native = true
 	newRouter(t, "failover", "", openai).expect(count, "404")
 }
 
-func TestRefusalBlamesTheEndpointWhenOnlyAnotherFormatHasTheModel(t *testing.T) {
-	r := newRouter(t, "failover", "", zai, providerOf("openai", lists("gpt-5")))
-	_, err := route.Plan(r.cfg, r.rules, parse(t, responses.Format, `{"model":"glm-4.7"}`))
-	if err == nil || !strings.Contains(err.Error(), "this endpoint") {
-		t.Errorf("got %v", err)
+func TestAModelIsSentToTheOnlyEndpointThatCanServeTheRequest(t *testing.T) {
+	const tools = `,"tools":[{"name":"f"}]`
+	onlyChat := providerOf("openai", func(p *config.Provider) { p.Formats = []wire.Format{chat.Format} })
+	for _, c := range []struct {
+		on          config.Provider
+		from        wire.Format
+		model, more string
+		want        wire.Format
+	}{
+		{openai, messages.Format, "gpt-6-astra", tools, responses.Format},
+		{openai, messages.Format, "openai/gpt-5.4", tools, responses.Format},
+		{openai, messages.Format, "gpt-6-astra", "", chat.Format},
+		{openai, messages.Format, "gpt-5.2", tools, chat.Format},
+		{openai, messages.Format, "gpt-5.1-codex", "", responses.Format},
+		{openai, chat.Format, "gpt-5.5", tools, chat.Format},
+		{openai, chat.Format, "gpt-5.5", tools + `,"reasoning_effort":"high"`, responses.Format},
+		{openai, chat.Format, "gpt-5.6-sol", tools, responses.Format},
+		{openai, chat.Format, "gpt-5.6-sol", tools + `,"reasoning_effort":"none"`, chat.Format},
+		{openai, chat.Format, "gpt-6-astra", tools + `,"reasoning_effort":"none"`, responses.Format},
+		{onlyChat, messages.Format, "gpt-6-astra", tools, chat.Format},
+		{onlyChat, responses.Format, "gpt-5", "", chat.Format},
+	} {
+		in := parse(t, c.from, `{"model":"`+c.model+`"`+c.more+`}`)
+		if got := newRouter(t, "failover", "", c.on).plan(in).Targets[0].Format; got != c.want {
+			t.Errorf("%s %s from %s is sent as %s", c.model, c.more, c.from, got)
+		}
 	}
+}
+
+func TestARequestWithAnImagePrefersAModelThatSees(t *testing.T) {
+	r := newRouter(t, "failover", "",
+		providerOf("openai", named("blind"), mapping("m", "deepseek-v4-pro")), providerOf("openai", named("sighted"), mapping("m", "gpt-5")))
+	r.expect(ask(t, "m"), "blind/deepseek-v4-pro sighted/gpt-5")
+	r.expect(parse(t, messages.Format, `{"model":"m","messages":[{"content":[{"type":"tool_result","content":[{"type":"image"}]}]}]}`),
+		"sighted/gpt-5 blind/deepseek-v4-pro")
 }
 
 func TestOtherPathsAlwaysReachTheSameProvider(t *testing.T) {

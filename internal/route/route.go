@@ -38,8 +38,9 @@ type Input struct {
 	Conversation uint64
 	Hashed       bool // place by Conversation, as every other process will
 
-	Tried []Tried // this request's attempts so far, in order
-	Load  Load    // nil means that every model is idle
+	Tried  []Tried    // this request's attempts so far, in order
+	Absent []Endpoint // that have turned out not to exist
+	Load   Load       // nil means that every model is idle
 }
 
 // Tried is an attempt that failed.
@@ -79,6 +80,8 @@ type Target struct {
 	// KeyModels holds, by key id, the models that replace Model on provider keys
 	// with an override of their own. It is usually nil.
 	KeyModels map[string]string
+
+	spoken []wire.Format // by the provider
 }
 
 // Plan decides where a request may go. The rules must have been compiled for
@@ -119,6 +122,9 @@ func plan(cfg *config.Config, rules *Rules, in *Input, active bool) (Decision, e
 	if len(own)+len(pooled) == 0 {
 		return Decision{}, p.refusal()
 	}
+	if in.Bound {
+		pooled = p.keepNative(pooled)
+	}
 	p.order(own)
 	p.order(pooled)
 	p.favourPin(pooled)
@@ -136,11 +142,13 @@ func plan(cfg *config.Config, rules *Rules, in *Input, active bool) (Decision, e
 			targets = append(targets, p.target(o, o.model, "", placed+o.why))
 		}
 	}
+	preferSighted(targets[len(own):], in.Request)
 	return Decision{Targets: targets, Strategy: p.strategy, Shadow: p.shadow}, nil
 }
 
 func (p *planner) target(o offer, model, tier, reason string) Target {
-	t := Target{Provider: o.provider.Provider, Model: model, Format: o.format, Tier: tier, Reason: reason}
+	t := Target{Provider: o.provider.Provider, Format: o.format, Tier: tier, Reason: reason, spoken: o.provider.formats}
+	p.UseModel(&t, model)
 	if !p.active || p.Request == nil || p.want.personal {
 		return t
 	}
@@ -179,9 +187,6 @@ func (p *planner) refusal() *wire.Error {
 	case reachable == 0:
 		return &wire.Error{Status: http.StatusNotFound, NoRetry: true,
 			Message: "no configured provider offers this endpoint, and it cannot be translated"}
-	case reachable < keyed: // the model may well work on another endpoint
-		return &wire.Error{Status: http.StatusNotFound, Code: "model_not_found", NoRetry: true,
-			Message: "no provider that offers this endpoint serves the model " + quote(p.want.model) + ", and this endpoint cannot be translated"}
 	default:
 		return &wire.Error{Status: http.StatusNotFound, Code: "model_not_found", NoRetry: true,
 			Message: "no provider serves the model " + quote(p.want.model) + "; GET /v1/models lists the choices, " +

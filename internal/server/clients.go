@@ -2,8 +2,10 @@ package server
 
 import (
 	"net/http"
+	"strings"
 
 	"sluice/internal/relay"
+	"sluice/internal/server/catalog"
 	"sluice/internal/server/paced"
 	"sluice/internal/wire"
 	"sluice/internal/wire/formats"
@@ -17,6 +19,10 @@ func (s *server) relay(w http.ResponseWriter, r *http.Request, to relay.Endpoint
 	}
 	// A request that reserves quota has its key checked by that write.
 	caller, denied := s.identify(w, r, to.Kind != relay.Generate)
+	if denied == nil && strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
+		denied = &denial{"bad_request", wire.Invalid("this gateway does not relay WebSockets: POST the request, with stream set to true. " +
+			"In Codex, use a model provider of your own, whose supports_websockets is off")}
+	}
 	if denied == nil && to.Kind == relay.Forward && caller.Client != nil {
 		// It could dodge its quota there, or read another user's files and batches.
 		denied = &denial{"forbidden", &wire.Error{
@@ -48,6 +54,20 @@ func (s *server) forCallers(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		if _, ok := s.authenticate(w, r); ok {
 			next(w, r)
+		}
+	}
+}
+
+func (s *server) listModels(models catalog.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		switch caller, ok := s.authenticate(w, r); {
+		case !ok:
+		case !catalog.AskedByCodex(r):
+			models.Models(w, r)
+		case caller.Client != nil:
+			models.Codex(w, caller.Client.Model)
+		default:
+			models.Codex(w, "")
 		}
 	}
 }

@@ -77,7 +77,7 @@ func (s *server) mountClientRoutes() {
 		s.mux.HandleFunc("POST "+to.Name, func(w http.ResponseWriter, r *http.Request) { s.relay(w, r, to) })
 	}
 	models := catalog.Handler{Rules: s.Relay.Rules}
-	s.mux.HandleFunc("GET /v1/models", s.forCallers(models.Models))
+	s.mux.HandleFunc("GET /v1/models", s.listModels(models))
 	s.mux.HandleFunc("GET /v1/models/{id...}", s.forCallers(models.Model))
 	s.mux.HandleFunc("GET /v1/providers", s.forCallers(models.Providers))
 	s.mux.HandleFunc("GET "+paced.Path, s.pacedStream)

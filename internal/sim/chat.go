@@ -72,7 +72,7 @@ func (chat) parse(body []byte) (*Prompt, error) {
 	}
 	for _, tool := range r.Tools {
 		if string(r.ToolChoice) != `"none"` {
-			p.Tools = append(p.Tools, Tool(tool.Function))
+			p.Tools = append(p.Tools, Tool{Name: tool.Function.Name, Schema: tool.Function.Schema})
 		}
 	}
 	return p, nil

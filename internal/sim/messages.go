@@ -43,7 +43,7 @@ func (messages) parse(body []byte) (*Prompt, error) {
 	}
 	for _, tool := range r.Tools {
 		if r.ToolChoice.Type != "none" {
-			p.Tools = append(p.Tools, Tool(tool))
+			p.Tools = append(p.Tools, Tool{Name: tool.Name, Schema: tool.Schema})
 		}
 	}
 	return p, nil

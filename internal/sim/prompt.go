@@ -2,8 +2,6 @@ package sim
 
 import (
 	"encoding/json"
-	"errors"
-	"fmt"
 	"slices"
 	"strings"
 )
@@ -27,6 +25,17 @@ type Prompt struct {
 type Tool struct {
 	Name   string
 	Schema json.RawMessage
+
+	// Only the Responses format has these.
+	Namespace string
+	Custom    bool // its calls' Arguments are plain text
+}
+
+func (p *Prompt) tool(name string) Tool {
+	if i := slices.IndexFunc(p.Tools, func(t Tool) bool { return t.Name == name }); i >= 0 {
+		return p.Tools[i]
+	}
+	return Tool{}
 }
 
 // Turn is one message of the conversation.
@@ -39,8 +48,8 @@ type Turn struct {
 	Results  []Result
 }
 
-// Thought is earlier thinking that the caller sent back. Only the Messages
-// format has signatures.
+// Thought is earlier thinking that the caller sent back. Its Signature is the
+// encrypted content in Responses, and empty in Chat.
 type Thought struct{ Text, Signature string }
 
 // Call is a tool call. Its Arguments are a JSON object.
@@ -93,82 +102,6 @@ func (p *Prompt) parts() []string {
 		}
 	}
 	return parts
-}
-
-// check returns the provider's objection to a request that it could read.
-func (x *exchange) check() *refusal {
-	o, p := &x.provider.options, x.prompt
-	_, isMessages := x.format.(messages)
-	switch {
-	case p.Model == "":
-		return new(invalid("model: Field required"))
-	case len(p.Turns) == 0:
-		return new(invalid("messages: at least one message is required"))
-	case len(o.Models) > 0 && !slices.Contains(o.Models, p.Model):
-		return new(unknownModel(p.Model))
-	case p.previousResponse != "" && !x.ownsResponse(p.previousResponse):
-		return new(unknownPreviousResponse(p.previousResponse))
-	case o.ContextWindow > 0 && p.Tokens() > int64(o.ContextWindow):
-		return new(tooLong(p.Tokens(), o.ContextWindow))
-	}
-	var err error
-	switch {
-	case o.Strict && isMessages:
-		err = errors.Join(x.checkMessages(), p.checkResults())
-	case o.Strict:
-		err = p.checkResults()
-	}
-	if err == nil && o.NeedsReasoning && !isMessages {
-		err = p.checkReasoning()
-	}
-	if err != nil {
-		return new(invalid(err.Error()))
-	}
-	return nil
-}
-
-func (x *exchange) checkMessages() error {
-	betas := strings.Join(x.r.Header.Values("Anthropic-Beta"), ",")
-	switch {
-	case x.r.Header.Get("Anthropic-Version") == "":
-		return errors.New("anthropic-version: header is required")
-	case x.prompt.MaxTokens < 1:
-		return errors.New("max_tokens: Field required")
-	case x.prompt.managesContext && !strings.Contains(betas, "context-management"):
-		return errors.New("context_management: Extra inputs are not permitted")
-	}
-	for i, turn := range x.prompt.Turns {
-		for j, thought := range turn.Thoughts {
-			if thought.Signature != x.provider.Kind().Sign(thought.Text) {
-				return fmt.Errorf("messages.%d.content.%d: %s", i, j, badSignature)
-			}
-		}
-	}
-	return nil
-}
-
-func (p *Prompt) checkResults() error {
-	called := map[string]bool{}
-	for i, turn := range p.Turns {
-		for _, call := range turn.Calls {
-			called[call.ID] = true
-		}
-		for _, result := range turn.Results {
-			if !called[result.ID] {
-				return fmt.Errorf("messages.%d: the tool result %q answers no tool call", i, result.ID)
-			}
-		}
-	}
-	return nil
-}
-
-func (p *Prompt) checkReasoning() error {
-	for i, turn := range p.Turns {
-		if len(turn.Calls) > 0 && len(turn.Thoughts) == 0 {
-			return fmt.Errorf("missing `reasoning_content` field in the assistant message at message index %d", i)
-		}
-	}
-	return nil
 }
 
 // block is an element of a content array, in any format.

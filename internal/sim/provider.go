@@ -53,9 +53,10 @@ type Options struct {
 	// Reply chooses the answer. Nil means DefaultReply.
 	Reply func(*Prompt) Reply
 
-	// Strict refuses what Anthropic refuses: a missing anthropic-version, a beta
-	// field without its header, a thinking block that another vendor signed, and
-	// a tool result that answers no call.
+	// Strict refuses what the vendors refuse: reasoning that another signed, and a
+	// tool result that answers no call. On Messages it also refuses a missing
+	// anthropic-version, a beta field without its header, and a call's id that
+	// is repeated or has other letters than Anthropic allows.
 	Strict bool
 
 	NeedsReasoning bool // a Chat tool call must come back with its reasoning_content
@@ -165,7 +166,7 @@ func (s *Server) Close() {
 func (p *Provider) Kind() Kind { return p.options.Kind }
 
 // bases are what the vendors put before an endpoint's name.
-var bases = []string{"/v1", "/api/anthropic/v1", "/api/paas/v4", "/api/coding/paas/v4"}
+var bases = []string{"/v1", "/api/anthropic/v1", "/api/paas/v4", "/api/coding/paas/v4", "/api/v1"}
 
 func endpoint(path string) string {
 	for _, base := range bases {

@@ -28,12 +28,13 @@ const (
 )
 
 var (
-	badKey     = refusal{status: 401, anthropic: "authentication_error", openAI: "invalid_api_key", zai: 1000, message: "invalid API key"}
-	forbidden  = refusal{status: 403, anthropic: "permission_error", zai: 1220, message: "This key may not use the specified resource."}
-	notFound   = refusal{status: 404, anthropic: "not_found_error", openAI: "unknown_url", message: "Not found"}
-	tooLarge   = refusal{status: 413, anthropic: "request_too_large", zai: 1210, message: "Request exceeds the maximum allowed number of bytes."}
-	broken     = refusal{status: 500, anthropic: "api_error", zai: 1200, message: "Internal server error"}
-	overloaded = refusal{status: 529, anthropic: "overloaded_error", zai: 1305, message: "Overloaded"}
+	badKey              = refusal{status: 401, anthropic: "authentication_error", openAI: "invalid_api_key", zai: 1000, message: "invalid API key"}
+	forbidden           = refusal{status: 403, anthropic: "permission_error", zai: 1220, message: "This key may not use the specified resource."}
+	notFound            = refusal{status: 404, anthropic: "not_found_error", openAI: "unknown_url", message: "Not found"}
+	badEncryptedContent = refusal{status: 400, anthropic: "invalid_request_error", openAI: "invalid_encrypted_content", zai: 1210, message: "The encrypted content could not be verified."}
+	tooLarge            = refusal{status: 413, anthropic: "request_too_large", zai: 1210, message: "Request exceeds the maximum allowed number of bytes."}
+	broken              = refusal{status: 500, anthropic: "api_error", zai: 1200, message: "Internal server error"}
+	overloaded          = refusal{status: 529, anthropic: "overloaded_error", zai: 1305, message: "Overloaded"}
 )
 
 func invalid(message string) refusal {

@@ -91,6 +91,9 @@ func (k Kind) Sign(thinking string) string {
 	return base64.StdEncoding.EncodeToString(slices.Concat([]byte{0x12, 0xbe, 0x01}, sum[:], sum[:], sum[:]))
 }
 
+// Seal returns the encrypted content that this vendor gives a reasoning item.
+func (k Kind) Seal(summary string) string { return "gAAAA" + k.Sign("sealed "+summary) }
+
 // answer is a Reply cut into tokens and ready for any format.
 type answer struct {
 	id        string

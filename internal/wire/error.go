@@ -21,6 +21,7 @@ type Error struct {
 	Type       string // empty means the usual type for Status
 	Code       string
 	Message    string
+	RequestID  string        // the provider's, if the error is
 	RetryAfter time.Duration // sent in whole seconds, rounded up
 	NoRetry    bool          // tells the SDKs not to try again by themselves
 }
@@ -88,11 +89,18 @@ func WriteError(w http.ResponseWriter, f Format, e *Error) {
 	h.Set("Content-Type", "application/json")
 	h.Set("Content-Length", strconv.Itoa(len(body)))
 	h.Set("X-Content-Type-Options", "nosniff")
+	if e.RequestID != "" { // each maker's SDKs read their own
+		h.Set("Request-Id", e.RequestID)
+		h.Set("X-Request-Id", e.RequestID)
+	}
 	if e.RetryAfter > 0 {
 		h.Set("Retry-After", strconv.FormatInt(int64((e.RetryAfter-1)/time.Second)+1, 10))
 	}
 	if e.NoRetry {
 		h.Set("X-Should-Retry", "false")
+	}
+	if own, ok := f.(interface{ ErrorHeader(http.Header, *Error) }); ok {
+		own.ErrorHeader(h, e)
 	}
 	w.WriteHeader(e.status())
 	_, _ = w.Write(body) // a caller that has gone cannot be told

@@ -65,15 +65,19 @@ func TestSDKsSkipHeartbeatsAndRaiseErrorEvents(t *testing.T) {
 			return openaisse.NewStream[responses.ResponseStreamEventUnion](openaisse.NewDecoder(r), nil)
 		},
 	} {
-		body := bytes.Join([][]byte{d.Heartbeat(), d.Heartbeat(), d.ErrorEvent(&Error{Status: 502, Message: "cut short\n\ndata: x"})}, nil)
-		stream := open(&http.Response{Body: io.NopCloser(bytes.NewReader(body))})
+		out := d.Outlet(&Request{}, "id")
+		body := bytes.Join([][]byte{out.Heartbeat(), out.Heartbeat(), out.Fail(&Error{Status: 502, Message: "cut short\n\ndata: x"})}, nil)
+		stream, steps := open(&http.Response{Body: io.NopCloser(bytes.NewReader(body))}), []Step{Ping, Ping, Failure}
+		if d == Responses && stream.Next() { // response.created, which must come first
+			steps = []Step{Ping, Ping, Opening, Failure, Failure}
+		}
 		if stream.Next() || stream.Err() == nil || !strings.Contains(stream.Err().Error(), "cut short") {
 			t.Errorf("%s: the SDK saw an event, or the error %v", d, stream.Err())
 		}
 
 		// One gateway may stand behind another.
 		events, w := sse.NewReader(bytes.NewReader(body)), d.Watch()
-		for _, want := range []Step{Ping, Ping, Failure} {
+		for _, want := range steps {
 			if ev, err := events.Next(); err != nil || w.Observe(ev) != want {
 				t.Errorf("%s: %q is not a %s (%v)", d, ev.Raw, want, err)
 			}

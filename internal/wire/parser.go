@@ -68,7 +68,7 @@ func Parse(f Format, syntax *Syntax, body []byte) (*Request, error) {
 			return nil, Invalid("%s: must be %s", field.Name, want)
 		}
 	}
-	p.root = p.Since(from)
+	p.root, p.Size = p.Since(from), p.Values()
 	if p.End(); p.Err() != nil {
 		return nil, Invalid("the request body is not valid JSON: %v", p.Err())
 	}

@@ -3,24 +3,15 @@ package wire
 import (
 	"bytes"
 	"iter"
-	"strings"
 
 	"sluice/internal/wire/jsonscan"
 
 	"github.com/cespare/xxhash/v2"
 )
 
-// attribution opens the line that Claude Code puts first in its system prompt.
+// Attribution opens the line that Claude Code puts first in its system prompt.
 // Some versions change it on every turn.
-const attribution = "x-anthropic-billing-header:"
-
-// WithoutAttribution returns a system text without Claude Code's attribution line.
-func WithoutAttribution(text string) string {
-	if strings.HasPrefix(text, attribution) {
-		_, text, _ = strings.Cut(text, "\n")
-	}
-	return text
-}
+const Attribution = "x-anthropic-billing-header:"
 
 // Prefix fingerprints what every turn of a conversation repeats: the system
 // prompt and the turns up to the first user's. It is the same in every process,
@@ -29,7 +20,7 @@ func WithoutAttribution(text string) string {
 func (r *Request) Prefix() uint64 {
 	digest := xxhash.New()
 	p := prompt{media: true, visit: func(raw []byte, _ bool) bool {
-		if jsonscan.HasPrefix(raw, attribution) {
+		if jsonscan.HasPrefix(raw, Attribution) {
 			_, raw, _ = bytes.Cut(raw, []byte(`\n`))
 		}
 		if len(raw) > 0 {

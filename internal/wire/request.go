@@ -15,12 +15,16 @@ type Request struct {
 	OtherModels  bool  // the body lets the provider use models besides Model, which a forced model must refuse
 	MaxTokens    int64 // 0 if the body sets no limit
 
+	Reasoning Reasoning
+
+	Size         int // in JSON values, at any depth
 	Messages     int // turns in the conversation
 	SystemChars  int // bytes of system prompt, as written in the JSON
 	HasTools     bool
 	HasImages    bool
 	HasAssistant bool   // the model has spoken before
 	HasThinking  bool   // an earlier turn holds a thinking block
+	HasEnvelope  bool   // an earlier turn holds what Sluice sealed for another format's provider
 	Session      string // the conversation's id, if the body gives one
 
 	// State that lives at a provider, where only the account that holds it can use it.
@@ -40,6 +44,16 @@ type Request struct {
 	attachedBytes  int   // of Body, that hold attachments and not text
 	attachedTokens int64 // what those cost
 }
+
+// Reasoning is whether a request asks the model to reason.
+type Reasoning uint8
+
+// What a request may say.
+const (
+	ReasoningUnstated Reasoning = iota
+	ReasoningOff
+	ReasoningOn
+)
 
 // Signatures returns the signature of each thinking block in the conversation,
 // in order. A redacted block's data counts as its signature.

@@ -68,7 +68,7 @@ func TestParseFindsWhatRoutingNeeds(t *testing.T) {
 			got, want := reflect.ValueOf(*parse(t, c.want.Format, c.body)), reflect.ValueOf(c.want)
 			for field := range want.Type().Fields() {
 				g, w := got.FieldByIndex(field.Index), want.FieldByIndex(field.Index)
-				if field.IsExported() && field.Name != "Body" && field.Name != "AskUsage" && !g.Equal(w) {
+				if field.IsExported() && field.Name != "Body" && field.Name != "AskUsage" && field.Name != "Size" && !g.Equal(w) {
 					t.Errorf("%s is %v, want %v", field.Name, g, w)
 				}
 			}

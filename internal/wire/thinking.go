@@ -7,10 +7,6 @@ import (
 	"sluice/internal/wire/jsonscan"
 )
 
-// Unsigned stands in for the signature of a thinking block that Sluice made
-// from the reasoning of a format without signatures. No provider that checks signatures accepts it.
-const Unsigned = "sluice.unsigned"
-
 // DropThinking returns the request without the thinking blocks whose signature
 // drop selects, and whether there were any. A turn that held nothing else goes
 // too, since providers refuse an empty one. Every other byte stays.

@@ -55,6 +55,12 @@ func (p *Parser) readTurn() {
 			role = p.Text()
 		case "content":
 			size = p.ReadContent()
+		case "encrypted_content":
+			p.noteEnvelope(p.Raw())
+		case "reasoning_details":
+			for more := p.Open('['); more; more = p.Next(']') {
+				p.noteEnvelope(p.readBlock().data)
+			}
 		case "call_id": // in Responses, a tool call is a turn without a role
 			p.HasAssistant = true
 			p.Skip()

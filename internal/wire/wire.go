@@ -29,19 +29,36 @@ type Format interface {
 	// Watch returns a Watcher for one answer.
 	Watch() *Watcher
 
-	// Heartbeat returns bytes that keep a silent stream open and that the SDKs
-	// skip. The caller must not change them.
-	Heartbeat() []byte
+	// Outlet returns the Outlet for the streamed answer to a request. The id is the request's.
+	Outlet(req *Request, id string) Outlet
 	// ErrorBody returns the JSON of an error response.
 	ErrorBody(*Error) []byte
-	// ErrorEvent returns the last event of a stream that fails after it has begun.
-	ErrorEvent(*Error) []byte
 	// Failure puts a provider's error in the terms that the format's clients act on.
 	// Scrub the outcome's message first.
 	Failure(outcome.Outcome) *Error
 	// Understands reports whether those clients can act on such an error just as a
 	// server of a maker's models wrote it.
 	Understands(outcome.Outcome, model.Maker) bool
+}
+
+// Outlet follows one stream on its way to the caller, and words what Sluice adds to it.
+// What it returns is valid until its next call.
+type Outlet interface {
+	// Pass returns what to send for some whole events. It changes them only as far as its
+	// own additions require, and less if they are the provider's original ones.
+	Pass(events []byte, original bool) []byte
+	// Heartbeat returns bytes that keep a silent stream open, and add nothing to the answer.
+	Heartbeat() []byte
+	// Fail returns the last events of a stream that fails after it has begun.
+	Fail(*Error) []byte
+}
+
+// Limited is a Format on whose endpoint some models can do less than on another.
+type Limited interface {
+	// Suits reports whether a model can do here what a request, in any format, asks.
+	Suits(model.Abilities, *Request) bool
+	// Instead names the format to use if not.
+	Instead() string
 }
 
 // Counter is a Format with an endpoint that counts a prompt's tokens.
@@ -57,14 +74,4 @@ type Headers struct {
 	Required        map[string]string // with the values to send if the caller gave none
 	Betas           string            // lists the beta features that a request uses, if any does
 	Key             string            // holds the API key; empty means a bearer token
-}
-
-// Quirks are how a server departs from the plain form of its format, whichever model it
-// runs. They matter only where Sluice writes the request itself.
-type Quirks struct {
-	OpenAIFields       bool // it wants max_completion_tokens and short call ids, and takes prompt_cache_key
-	RefusesReasoning   bool // it has no reasoning_content in a request
-	ThinkingSwitch     bool // it takes thinking.type in place of reasoning_effort
-	NoSchema           bool // it knows json_object, but not json_schema
-	CachesWholeRequest bool // it takes cache_control for a whole request
 }

@@ -18,6 +18,7 @@ import (
 	"sluice/internal/provider"
 	"sluice/internal/provider/upstream"
 	"sluice/internal/wire"
+	"sluice/internal/wire/responses"
 )
 
 const (
@@ -119,7 +120,11 @@ func probeCall(format wire.Format, key config.Key, model string) *provider.Call 
 		return call
 	}
 	name, _ := json.Marshal(model) // a string always marshals
+	question := `"max_tokens":16,"messages":[{"role":"user","content":"Say OK."}]`
+	if format == responses.Format {
+		question = `"max_output_tokens":16,"store":false,"input":"Say OK."`
+	}
 	call.Method, call.JSON = http.MethodPost, true
-	call.Body = provider.NewBody(fmt.Appendf(nil, `{"model":%s,"max_tokens":16,"messages":[{"role":"user","content":"Say OK."}]}`, name))
+	call.Body = provider.NewBody(fmt.Appendf(nil, `{"model":%s,%s}`, name, question))
 	return call
 }

@@ -152,7 +152,7 @@ func TestTheExamplesInTheReferenceLoad(t *testing.T) {
 // trials holds a value other than the default for every kind of field.
 var trials = []string{
 	"true", "false", "7", "70", "7000", "0.25", "127.0.0.1:7", "debug", "json", "ha", "shuffle", "enforce", "zai", "http://h.example",
-	"{m: 7}", "[{type: anthropic}]", "{enabled: false}", "{m: {input: 7, output: 7}}",
+	"[chat]", "{m: 7}", "[{type: anthropic}]", "{enabled: false}", "{m: {input: 7, output: 7}}",
 }
 
 // differences returns the paths of the fields of a and b, and whether each differs.

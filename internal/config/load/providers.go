@@ -9,6 +9,8 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/provider"
 	"sluice/internal/wire"
+	"sluice/internal/wire/formats"
+	"sluice/internal/wire/messages"
 )
 
 // providerDraft is a Provider being read.
@@ -38,6 +40,7 @@ func (p *providerDraft) settings() []setting {
 		{"enabled", into(&p.enabled, boolean)},
 		{"base_url", into(&p.baseURL, baseURL)},
 		{"chat_url", into(&p.chatURL, baseURL)},
+		{"formats", p.readFormats},
 		{"keys", p.readKeys},
 		{"models", listOf(&p.Models)},
 		{"model_mapping", p.readMapping},
@@ -96,6 +99,19 @@ func (p *providerDraft) readKeys(d *decoder, n *node) {
 			d.fail(item, "the key is missing or empty")
 		}
 		p.keys = append(p.keys, k)
+	}
+}
+
+func (p *providerDraft) readFormats(d *decoder, n *node) {
+	items := d.items(n)
+	if len(items) == 0 && n.kind == list {
+		d.fail(n, "must list at least one of %s; leave it out for those of the provider's type", wire.Alternatives(formats.Names()))
+	}
+	for _, item := range items {
+		var name string
+		if into(&name, oneOf(formats.Names()...))(d, item); name != "" && !slices.Contains(p.Formats, formats.Named(name)) {
+			p.Formats = append(p.Formats, formats.Named(name))
+		}
 	}
 }
 
@@ -162,6 +178,9 @@ func (d *decoder) providers(c *draft, root *node) {
 		taken[strings.ToLower(p.Name)] = true
 		d.refuseLoop(n.member("base_url"), p.baseURL, c.Server.Listen)
 		d.refuseLoop(n.member("chat_url"), p.chatURL, c.Server.Listen)
+		if p.chatURL != "" && slices.Equal(p.Formats, []wire.Format{messages.Format}) {
+			d.note(n.member("chat_url"), "has no effect: formats lists neither chat nor responses")
+		}
 		p.AdaptiveRate = stated(p.Preset().AdaptiveRate || rateStated, p.adaptiveRate)
 		p.Keys = d.poolKeys(c, p)
 		c.Providers = append(c.Providers, p.Provider)

@@ -7,6 +7,7 @@
 package affinity
 
 import (
+	"cmp"
 	"encoding/binary"
 	"hash/fnv"
 	"net/http"
@@ -51,7 +52,7 @@ func Identify(header http.Header, req *wire.Request, clientID string) Conversati
 	}
 
 	key := binary.LittleEndian.AppendUint64(make([]byte, 0, 256), prefix)
-	for _, part := range [...]string{clientID, req.Model, session, header.Get("X-Claude-Code-Agent-Id")} {
+	for _, part := range [...]string{clientID, req.Model, session, cmp.Or(header.Get("X-Claude-Code-Agent-Id"), header.Get("X-Openai-Subagent"))} {
 		key = append(binary.AppendUvarint(key, uint64(len(part))), part...)
 	}
 	h := fnv.New64a()

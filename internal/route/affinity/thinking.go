@@ -31,7 +31,7 @@ type Origin struct {
 func Foreign(signature string, origin Origin, target *config.Provider) bool {
 	signer := target.Preset().Signer
 	switch {
-	case signature == wire.Unsigned:
+	case wire.IsEnvelope(signature):
 		return true
 	case origin.Provider == target.Name:
 		return origin.Refused
@@ -46,7 +46,7 @@ func Foreign(signature string, origin Origin, target *config.Provider) bool {
 
 // needsRecord reports whether it takes a record to know that p made a signature.
 func needsRecord(signature string, p *config.Provider) bool {
-	return signature != "" && signature != wire.Unsigned && model.SignerOf(signature) != p.Preset().Signer
+	return signature != "" && !wire.IsEnvelope(signature) && model.SignerOf(signature) != p.Preset().Signer
 }
 
 // Signed records that a provider issued the signatures. Where the shape says as

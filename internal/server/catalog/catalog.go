@@ -29,8 +29,8 @@ type Handler struct {
 	Rules func() (*config.Config, *route.Rules)
 }
 
-// model's dates are the epoch, which is how Anthropic marks an unknown release.
-type model struct {
+// listing is one model. Its dates are the epoch, which is how Anthropic marks an unknown release.
+type listing struct {
 	ID       string `json:"id"`
 	Provider string `json:"provider"`
 
@@ -44,11 +44,11 @@ type model struct {
 }
 
 type modelPage struct {
-	Object  string  `json:"object"`
-	Data    []model `json:"data"`
-	HasMore bool    `json:"has_more"`
-	FirstID *string `json:"first_id"`
-	LastID  *string `json:"last_id"`
+	Object  string    `json:"object"`
+	Data    []listing `json:"data"`
+	HasMore bool      `json:"has_more"`
+	FirstID *string   `json:"first_id"`
+	LastID  *string   `json:"last_id"`
 }
 
 // Models serves GET /v1/models, with Anthropic's limit, after_id and before_id.
@@ -97,12 +97,12 @@ func (h Handler) Providers(w http.ResponseWriter, _ *http.Request) {
 
 // models lists every name that the configuration gives a client to ask for:
 // providers' own models first, then the names that are mapped onto them.
-func (h Handler) models() []model {
+func (h Handler) models() []listing {
 	cfg, rules := h.Rules()
-	models := []model{}
+	models := []listing{}
 	add := func(id, display string, p *config.Provider) {
 		if find(models, id) < 0 {
-			models = append(models, model{
+			models = append(models, listing{
 				ID: id, Provider: p.Name, Object: "model", OwnedBy: p.Preset().Owner,
 				Type: "model", DisplayName: display, CreatedAt: time.Unix(0, 0).UTC(),
 			})
@@ -147,11 +147,11 @@ func served(p *config.Provider, rules *route.Rules) []string {
 	return distinct
 }
 
-func find(models []model, id string) int {
-	return slices.IndexFunc(models, func(m model) bool { return strings.EqualFold(m.ID, id) })
+func find(models []listing, id string) int {
+	return slices.IndexFunc(models, func(m listing) bool { return strings.EqualFold(m.ID, id) })
 }
 
-func paginate(models []model, query url.Values) (modelPage, *wire.Error) {
+func paginate(models []listing, query url.Values) (modelPage, *wire.Error) {
 	invalid := func(message string) (modelPage, *wire.Error) {
 		return modelPage{}, &wire.Error{Status: http.StatusBadRequest, Message: message}
 	}

@@ -83,7 +83,7 @@ func (r *reader) choice(a *wire.Answer) {
 func ReadMessage(a *wire.Answer) {
 	for more := a.Open('{'); more; more = a.Next('}') {
 		switch string(a.Key()) {
-		case "content", "reasoning_content", "reasoning", "refusal", "arguments", "name", "transcript":
+		case "content", "reasoning_content", "reasoning", "thinking", "refusal", "arguments", "name", "transcript":
 			if a.Peek() != '[' {
 				a.ReadGenerated()
 				continue

@@ -32,7 +32,7 @@ func (format) ErrorBody(e *wire.Error) []byte {
 	}{NewErrorObject(e)})
 }
 
-func (f format) ErrorEvent(e *wire.Error) []byte {
+func (f format) Fail(e *wire.Error) []byte {
 	return fmt.Appendf(nil, "data: %s\n\n", f.ErrorBody(e))
 }
 

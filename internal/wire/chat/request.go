@@ -17,7 +17,19 @@ var syntax = wire.Syntax{Fields: []wire.Field{
 	{Name: "prompt_cache_key", Read: (*wire.Parser).ReadSession},
 	{Name: "models", Read: (*wire.Parser).ReadOtherModels}, // OpenRouter's fallbacks
 	{Name: "stream_options", Read: readStreamOptions},
+	{Name: "reasoning_effort", Read: readEffort},
 }}
+
+func readEffort(p *wire.Parser) string {
+	switch string(p.Text()) {
+	case "":
+	case "none":
+		p.Reasoning = wire.ReasoningOff
+	default:
+		p.Reasoning = wire.ReasoningOn
+	}
+	return ""
+}
 
 // Parse also works out how to ask for a stream's usage, which a server reports only then.
 func (f format) Parse(body []byte) (*wire.Request, error) {

@@ -26,6 +26,7 @@ type Cursor struct {
 	b     []byte
 	i     int
 	depth int
+	count int
 	err   error
 }
 
@@ -37,6 +38,9 @@ func (c *Cursor) Err() error { return c.err }
 
 // Offset returns how far the cursor has read.
 func (c *Cursor) Offset() int { return c.i }
+
+// Values returns how many members and elements the cursor has come to, at any depth.
+func (c *Cursor) Values() int { return c.count }
 
 // Since returns the span from an offset to the cursor.
 func (c *Cursor) Since(from int) Span { return Span{from, c.i} }
@@ -114,6 +118,7 @@ func (c *Cursor) Open(bracket byte) bool {
 		return false
 	}
 	c.depth++
+	c.count++
 	return true
 }
 
@@ -122,6 +127,7 @@ func (c *Cursor) Next(closing byte) bool {
 	switch c.Peek() {
 	case ',':
 		c.i++
+		c.count++
 		return true
 	case closing:
 		c.i++

@@ -23,12 +23,13 @@ func (format) ErrorBody(e *wire.Error) []byte {
 		object.Type = serverFault // Claude Code retries an overloaded_error, whatever the headers say
 	}
 	return wire.Marshal(struct {
-		Type  string      `json:"type"`
-		Error errorObject `json:"error"`
-	}{"error", object})
+		Type      string      `json:"type"`
+		Error     errorObject `json:"error"`
+		RequestID string      `json:"request_id,omitempty"`
+	}{"error", object, e.RequestID})
 }
 
-func (f format) ErrorEvent(e *wire.Error) []byte {
+func (f format) Fail(e *wire.Error) []byte {
 	return fmt.Appendf(nil, "event: error\ndata: %s\n\n", f.ErrorBody(e))
 }
 

@@ -36,6 +36,11 @@ func (format) Watch() *wire.Watcher { return wire.NewWatcher(&reader{}) }
 
 var ping = []byte("event: ping\ndata: {\"type\": \"ping\"}\n\n")
 
+// Outlet is the format itself, since nothing that it adds depends on what went before.
+func (f format) Outlet(*wire.Request, string) wire.Outlet { return f }
+
+func (format) Pass(events []byte, _ bool) []byte { return events }
+
 func (format) Heartbeat() []byte { return ping }
 
 func (format) AppendCount(dst []byte, tokens int64) []byte {

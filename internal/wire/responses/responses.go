@@ -1,14 +1,11 @@
-// Package responses is OpenAI's Responses format. It shares its headers, its
-// heartbeat and its error responses with Chat.
+// Package responses is OpenAI's Responses format, which Codex speaks.
 package responses
 
 import (
-	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
-	"sluice/internal/model"
-	"sluice/internal/outcome"
 	"sluice/internal/wire"
 	"sluice/internal/wire/chat"
 )
@@ -21,34 +18,25 @@ type format struct{}
 func (format) String() string { return "responses" }
 func (format) Path() string   { return "/v1/responses" }
 
-// Claims leaves other paths to Chat, whose servers and errors are the same.
-func (format) Claims(*http.Request) bool { return false }
+// Claims leaves most paths to Chat, whose servers and errors are the same.
+func (format) Claims(r *http.Request) bool { return Stores(r.URL.Path) }
 
-func (format) Headers() *wire.Headers { return chat.Format.Headers() }
+// Codex's requests for the newest models have another shape, which the last header announces.
+var headers = wire.Headers{Names: slices.Concat(chat.Format.Headers().Names, []string{
+	"Originator", "Thread-Id", "X-Client-Request-Id", "X-Codex-Beta-Features", "X-Openai-Subagent",
+	"X-Openai-Internal-Codex-Responses-Lite",
+})}
+
+func (format) Headers() *wire.Headers { return &headers }
 
 func (f format) Parse(body []byte) (*wire.Request, error) { return wire.Parse(f, &syntax, body) }
 
 func (format) Watch() *wire.Watcher { return wire.NewWatcher(reader{}) }
 
-func (format) Heartbeat() []byte { return chat.Format.Heartbeat() }
-
-func (format) ErrorBody(e *wire.Error) []byte { return chat.Format.ErrorBody(e) }
-
-// ErrorEvent has the error twice. The API documents the flat fields, but its SDKs
-// raise an error only for an "error" member.
-func (format) ErrorEvent(e *wire.Error) []byte {
-	nested := chat.NewErrorObject(e)
-	flat := nested
-	flat.Type = "error"
-	return fmt.Appendf(nil, "event: error\ndata: %s\n\n", wire.Marshal(struct {
-		chat.ErrorObject
-		Error chat.ErrorObject `json:"error"`
-	}{flat, nested}))
+// Stores reports whether a path is about responses or conversations that a provider keeps.
+func Stores(path string) bool {
+	return strings.HasPrefix(path, "/v1/responses/") || strings.HasPrefix(path, "/v1/conversations")
 }
-
-func (format) Failure(o outcome.Outcome) *wire.Error { return chat.Format.Failure(o) }
-
-func (format) Understands(outcome.Outcome, model.Maker) bool { return true }
 
 // StateInPath returns the id in a path that is about something which an answer made, or "".
 func StateInPath(path string) string {

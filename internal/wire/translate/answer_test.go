@@ -13,16 +13,17 @@ import (
 	"sluice/internal/provider"
 	"sluice/internal/wire"
 	"sluice/internal/wire/chat"
+	"sluice/internal/wire/fit"
 	"sluice/internal/wire/messages"
 )
 
-func answered(t *testing.T, from wire.Format, body string) gjson.Result {
+func answered(t *testing.T, p pair, body string) gjson.Result {
 	t.Helper()
-	out, err := Response(parse(t, other(from), `{}`), from, []byte(body))
+	out, err := whole(p.asked(t), body)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return gjson.ParseBytes(out)
+	return gjson.Parse(out)
 }
 
 func completion(message, finishReason string) string {
@@ -31,7 +32,7 @@ func completion(message, finishReason string) string {
 }
 
 func TestChatAnswerBecomesAMessage(t *testing.T) {
-	got := answered(t, chat.Format, completion(`"content":"a<b","reasoning_content":"hm",
+	got := answered(t, messagesOnChat, completion(`"content":"a<b","reasoning_content":"hm",
 		"tool_calls":[{"id":"x","function":{"name":"f","arguments":"{\"z\":1,\"a\":2}"}},{"id":"y","function":{"name":"g","arguments":""}}]`, "stop"))
 	sameJSON(t, got.Raw, `{"id":"c","type":"message","role":"assistant","model":"m","content":[
 		{"type":"thinking","thinking":"hm","signature":"sluice.unsigned"},{"type":"text","text":"a<b"},
@@ -49,9 +50,9 @@ func TestChatEndingsAndOdditiesBecomeMessagesOnes(t *testing.T) {
 		{`"tool_calls":[{"id":"x","function":{"name":"f","arguments":{"a":1}}}]`, "tool_calls", `["tool_use",[{"type":"tool_use","id":"x","name":"f","input":{"a":1}}]]`},
 		{`"tool_calls":[{"id":"x","function":{"name":"f","arguments":"{\"a\":"}}]`, "length", `["max_tokens",[{"type":"tool_use","id":"x","name":"f","input":{}}]]`},
 	} {
-		sameJSON(t, answered(t, chat.Format, completion(c.message, c.finish)).Get("[stop_reason,content]").Raw, c.want)
+		sameJSON(t, answered(t, messagesOnChat, completion(c.message, c.finish)).Get("[stop_reason,content]").Raw, c.want)
 	}
-	ids := answered(t, chat.Format, completion(`"tool_calls":[{"function":{"name":"f"}},{"function":{"name":"f"}}]`, "stop")).Get("content.#.id").Array()
+	ids := answered(t, messagesOnChat, completion(`"tool_calls":[{"function":{"name":"f"}},{"function":{"name":"f"}}]`, "stop")).Get("content.#.id").Array()
 	if len(ids) != 2 || ids[0].Str == ids[1].Str {
 		t.Errorf("calls without ids got %v", ids)
 	}
@@ -64,31 +65,33 @@ func TestBrokenAnswerIsAnErrorNotAnEmptyCall(t *testing.T) {
 		completion(`"tool_calls":[{"function":{"arguments":"{}"}}]`, "tool_calls"):                    errNameless,
 		`{"choices":[]}`: errMalformed,
 	} {
-		if _, err := Response(parse(t, messages.Format, `{}`), chat.Format, []byte(body)); !errors.Is(err, want) {
+		if _, err := whole(messagesOnChat.asked(t), body); !errors.Is(err, want) {
 			t.Errorf("%s: got %v, want %v", body, err, want)
 		}
 	}
 }
 
 func TestMessageBecomesAChatAnswer(t *testing.T) {
-	got := answered(t, messages.Format, `{"id":"i","model":"m","content":[{"type":"thinking","thinking":"hm","signature":"s"},{"type":"redacted_thinking","data":"x"},
+	got := answered(t, chatOnMessages, `{"id":"i","model":"m","content":[{"type":"thinking","thinking":"hm","signature":"s"},
 		{"type":"tool_use","id":"x","name":"f","input":{"z":1,"a":2}}],"stop_reason":"tool_use",
 		"usage":{"input_tokens":3,"cache_creation_input_tokens":10,"cache_read_input_tokens":60,"output_tokens":7}}`)
 	sameJSON(t, got.Raw, fmt.Sprintf(`{"id":"i","object":"chat.completion","created":%d,"model":"m","choices":[{"index":0,
-		"message":{"role":"assistant","content":null,"reasoning_content":"hm","tool_calls":[{"id":"x","type":"function","function":{"name":"f","arguments":"{\"z\":1,\"a\":2}"}}]},
+		"message":{"role":"assistant","content":null,"reasoning_content":"hm","reasoning_details":[{"type":"reasoning.encrypted","index":0,"data":%s}],
+			"tool_calls":[{"id":"x","type":"function","function":{"name":"f","arguments":"{\"z\":1,\"a\":2}"}}]},
 		"finish_reason":"tool_calls"}],
-		"usage":{"prompt_tokens":73,"completion_tokens":7,"total_tokens":80,"prompt_tokens_details":{"cached_tokens":60,"cache_write_tokens":10}}}`, got.Get("created").Int()))
+		"usage":{"prompt_tokens":73,"completion_tokens":7,"total_tokens":80,"prompt_tokens_details":{"cached_tokens":60,"cache_write_tokens":10}}}`, got.Get("created").Int(),
+		got.Get("choices.0.message.reasoning_details.0.data").Raw))
 
 	for stop, want := range map[string]string{
 		"end_turn": "stop", "stop_sequence": "stop", "max_tokens": "length", "model_context_window_exceeded": "length", "refusal": "content_filter",
 	} {
-		sameJSON(t, answered(t, messages.Format, `{"content":[],"stop_reason":"`+stop+`"}`).Get("choices.0.[finish_reason,message.content]").Raw, `["`+want+`",""]`)
+		sameJSON(t, answered(t, chatOnMessages, `{"content":[],"stop_reason":"`+stop+`"}`).Get("choices.0.[finish_reason,message.content]").Raw, `["`+want+`",""]`)
 	}
 }
 
 func TestSparseMessageGetsAnIDAndAModel(t *testing.T) {
-	out, err := Response(parse(t, chat.Format, `{"model":"m"}`), messages.Format, []byte(`{"content":null,"stop_reason":"end_turn"}`))
-	if got := gjson.ParseBytes(out); err != nil || got.Get("id").Str == "" || got.Get("model").Str != "m" {
+	out, err := whole(chatOnMessages.asked(t), `{"content":null,"stop_reason":"end_turn"}`)
+	if got := gjson.Parse(out); err != nil || got.Get("id").Str == "" || got.Get("model").Str != "m" {
 		t.Errorf("got %s, %v", out, err)
 	}
 }
@@ -97,14 +100,14 @@ func TestLongToolNamesAreShortenedAndRestored(t *testing.T) {
 	stem := "mcp__" + strings.Repeat("server", 12)
 	body := `{"tools":[{"name":"` + stem + `_read"}],"messages":[{"role":"user","content":"hi"},
 		{"role":"system","content":[{"type":"tool_addition","tool":{"type":"tool_definition","definition":{"name":"` + stem + `_write"}}}]}]}`
-	short := gjson.Get(translated(t, messages.Format, body, Options{}), "tools.#.function.name").Array()
+	short := gjson.Get(messagesOnChat.request(t, body, to{}), "tools.#.function.name").Array()
 	call := fmt.Sprintf(`"tool_calls":[{"id":"x","function":{"name":%s}},{"id":"y","function":{"name":%s}}]`, short[0].Raw, short[1].Raw)
-	req := parse(t, messages.Format, body)
+	req := messagesOnChat.translation(t, body, to{})
 
-	whole, _ := Response(req, chat.Format, []byte(completion(call, "tool_calls")))
+	unstreamed, _ := whole(req, completion(call, "tool_calls"))
 	stream, _ := relay(req, strings.NewReader(chunks(call)+finishChunk("tool_calls")))
-	for _, out := range []string{string(whole), stream} {
-		if len(short[0].Str) > maxToolName || !strings.Contains(out, `"`+stem+`_read"`) || !strings.Contains(out, `"`+stem+`_write"`) {
+	for _, out := range []string{unstreamed, stream} {
+		if len(short[0].Str) > fit.MaxName || !strings.Contains(out, `"`+stem+`_read"`) || !strings.Contains(out, `"`+stem+`_write"`) {
 			t.Errorf("sent as %s, and returned in %s", short, out)
 		}
 	}

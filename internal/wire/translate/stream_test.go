@@ -2,36 +2,11 @@ package translate
 
 import (
 	"errors"
-	"io"
 	"strings"
 	"testing"
 
 	"github.com/tidwall/gjson"
-
-	"sluice/internal/wire"
-	"sluice/internal/wire/chat"
-	"sluice/internal/wire/messages"
-	"sluice/internal/wire/sse"
 )
-
-// relay translates a stream as the gateway does, finishing only a complete one.
-func relay(req *wire.Request, upstream io.Reader) (string, error) {
-	from := other(req.Format)
-	events, watcher, stream := sse.NewReader(upstream), from.Watch(), NewStream(req, from)
-	defer events.Release()
-	var out []byte
-	for ev, end := events.Next(); end == nil; ev, end = events.Next() {
-		var err error
-		watcher.Observe(ev)
-		if out, err = stream.Event(out, ev); err != nil {
-			return string(out), err
-		}
-	}
-	if watcher.Complete() {
-		out = stream.Finish(out)
-	}
-	return string(out), nil
-}
 
 func chunks(deltas ...string) (stream string) {
 	for _, delta := range deltas {
@@ -65,7 +40,7 @@ func outline(stream, path string) string {
 }
 
 func TestChatChunksBecomeMessagesEvents(t *testing.T) {
-	got, err := relay(parse(t, messages.Format, `{}`), strings.NewReader(
+	got, err := relay(messagesOnChat.asked(t), strings.NewReader(
 		chunks(`"role":"assistant","content":""`, `"reasoning":"hm"`)+": busy\n\n"+chunks(`"content":"a"`, `"content":"b"`)+finishChunk("stop")+
 			`data: {"choices":[],"usage":{"prompt_tokens":10,"completion_tokens":3}}`+"\n\ndata: [DONE]\n\n"))
 	want := events(
@@ -73,7 +48,6 @@ func TestChatChunksBecomeMessagesEvents(t *testing.T) {
 			`"usage":{"input_tokens":0,"cache_creation_input_tokens":0,"cache_read_input_tokens":0,"output_tokens":0}}}`,
 		`{"type":"content_block_start","index":0,"content_block":{"type":"thinking","thinking":"","signature":""}}`,
 		`{"type":"content_block_delta","index":0,"delta":{"type":"thinking_delta","thinking":"hm"}}`,
-		`{"type": "ping"}`,
 		`{"type":"content_block_delta","index":0,"delta":{"type":"signature_delta","signature":"sluice.unsigned"}}`,
 		`{"type":"content_block_stop","index":0}`,
 		`{"type":"content_block_start","index":1,"content_block":{"type":"text","text":""}}`,
@@ -106,7 +80,7 @@ func TestToolCallsComeOutOneBlockAtATime(t *testing.T) {
 		"text inside a call": {[]string{call(`"id":"a",`, "f", "{"), `"content":"x"`, call("", "", "}")}, "[0,a,f] [0,{] [0,}] [0] [1] [1,x]"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			out, err := relay(parse(t, messages.Format, `{}`), strings.NewReader(chunks(c.deltas...)))
+			out, err := relay(messagesOnChat.asked(t), strings.NewReader(chunks(c.deltas...)))
 			if got := outline(out, "[index,content_block.id,content_block.name,delta.partial_json,delta.text]"); got != c.want || err != nil {
 				t.Errorf("got %s, %v; want %s", got, err, c.want)
 			}
@@ -124,9 +98,9 @@ func TestBrokenStreamedCallIsAnError(t *testing.T) {
 		half + finishChunk("tool_calls"): errArguments,
 		half + "data: [DONE]\n\n":        errArguments,
 		half + finishChunk("length"):     nil,
-		endless:                          errHeldBack,
+		endless:                          errTooLarge,
 	} {
-		if _, err := relay(parse(t, messages.Format, `{}`), strings.NewReader(stream)); !errors.Is(err, want) {
+		if _, err := relay(messagesOnChat.asked(t), strings.NewReader(stream)); !errors.Is(err, want) {
 			t.Errorf("%.200s: got %v, want %v", stream, err, want)
 		}
 	}
@@ -147,7 +121,7 @@ var textThenTwoCalls = events(
 	`{"type":"message_stop"}`)
 
 func TestStreamedToolCallsAreNumberedFromZero(t *testing.T) {
-	out, _ := relay(parse(t, chat.Format, `{}`), strings.NewReader(textThenTwoCalls))
+	out, _ := relay(chatOnMessages.asked(t), strings.NewReader(textThenTwoCalls))
 	if got, want := outline(out, "choices.0.delta.tool_calls.0.[index,id,function.arguments]"), "[0,x,] [0,{k:1}] [1,y,] [1,{}]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -155,7 +129,7 @@ func TestStreamedToolCallsAreNumberedFromZero(t *testing.T) {
 
 func TestSparseMessagesStreamBecomesAWholeChatOne(t *testing.T) {
 	// It has no message_start, no types in its data, no call id and no block's end.
-	out, err := relay(parse(t, chat.Format, `{"model":"m"}`), strings.NewReader("event: content_block_start\n"+
+	out, err := relay(chatOnMessages.asked(t), strings.NewReader("event: content_block_start\n"+
 		`data: {"content_block":{"type":"tool_use","name":"f","input":{"k":1}}}`+"\n\nevent: message_stop\ndata: {}\n\n"))
 	got := outline(out, "[model,choices.0.delta.role,choices.0.delta.tool_calls.0.function.arguments,choices.0.finish_reason]")
 	if want := "[m,assistant,null] [m,,null] [m,{k:1},null] [m,tool_calls]"; got != want || err != nil {
@@ -167,8 +141,8 @@ func TestSparseMessagesStreamBecomesAWholeChatOne(t *testing.T) {
 }
 
 func TestOnlyAChatCallerThatAskedGetsTheUsageChunk(t *testing.T) {
-	for body, want := range map[string]string{`{}`: "", `{"stream_options":{"include_usage":true}}`: "22"} {
-		out, _ := relay(parse(t, chat.Format, body), strings.NewReader(textThenTwoCalls))
+	for body, want := range map[string]string{`"stream":true`: "", `"stream_options":{"include_usage":true}`: "22"} {
+		out, _ := relay(chatOnMessages.asked(t, body), strings.NewReader(textThenTwoCalls))
 		if got := outline(out, "usage.total_tokens"); got != want || !strings.HasSuffix(out, "data: [DONE]\n\n") {
 			t.Errorf("%s: got %s", body, out)
 		}
@@ -177,45 +151,7 @@ func TestOnlyAChatCallerThatAskedGetsTheUsageChunk(t *testing.T) {
 
 func TestCutMessagesStreamGetsNoChatEnding(t *testing.T) {
 	cut, _, _ := strings.Cut(textThenTwoCalls, "event: message_stop")
-	if out, _ := relay(parse(t, chat.Format, `{}`), strings.NewReader(cut)); strings.Contains(out, `"finish_reason":"`) || strings.Contains(out, "[DONE]") {
+	if out, _ := relay(chatOnMessages.asked(t), strings.NewReader(cut)); strings.Contains(out, `"finish_reason":"`) || strings.Contains(out, "[DONE]") {
 		t.Errorf("got %s", out)
-	}
-}
-
-func FuzzAnyAnswerBecomesASoundOneOrAnError(f *testing.F) {
-	f.Add(textThenTwoCalls, true)
-	f.Add(chunks(`"reasoning":"a"`, `"tool_calls":[{"index":1,"id":"a","function":{"name":"f","arguments":"{}"}}]`)+finishChunk("stop"), false)
-	f.Add(completion(`"content":"a","tool_calls":[{"function":{"name":"f"}}]`, "stop"), false)
-	f.Fuzz(func(t *testing.T, answer string, chatCaller bool) {
-		req := &wire.Request{Format: messages.Format}
-		if chatCaller {
-			req.Format = chat.Format
-		}
-		if out, err := Response(req, other(req.Format), []byte(answer)); err == nil && req.Format.Watch().ObserveBody(out) != wire.End {
-			t.Fatalf("the whole became %s", out)
-		}
-		out, _ := relay(req, strings.NewReader(answer))
-		reader, watcher := sse.NewReader(strings.NewReader(out)), req.Format.Watch()
-		for ev, err := reader.Next(); err == nil; ev, err = reader.Next() {
-			if watcher.Observe(ev) == wire.Failure {
-				t.Fatalf("the stream became %s", out)
-			}
-		}
-	})
-}
-
-func BenchmarkStreamOf200Deltas(b *testing.B) {
-	for caller, upstream := range map[wire.Format]string{
-		messages.Format: strings.Repeat(chunks(`"content":" word"`), 200),
-		chat.Format:     strings.Repeat(events(`{"type":"content_block_delta","index":0,"delta":{"type":"text_delta","text":" word"}}`), 200),
-	} {
-		b.Run("to "+caller.String(), func(b *testing.B) {
-			req := parse(b, caller, `{}`)
-			for b.Loop() {
-				if _, err := relay(req, strings.NewReader(upstream)); err != nil {
-					b.Fatal(err)
-				}
-			}
-		})
 	}
 }

@@ -1,41 +1,49 @@
-// Package translate lets a client of one format use a provider of
-// another. It works pair by pair, with no schema in between: each direction has
-// a file for the request, the conversation in it, the answer and the stream.
+// Package translate lets a client of one format use a provider of another.
+//
+// A request is translated pair by pair, with no schema in between. First plain_FORMAT.go
+// checks it, and reduces it within its own format to what the others can say. Then
+// FORMAT_to_OTHER.go gives each part its counterpart, with the help of build_OTHER.go.
+// Last, package fit deals with the particular model. Text is never decoded on the way.
+//
+// An answer is a series of blocks in every format, so read_FORMAT.go and write_FORMAT.go
+// each serve two pairs. They meet in answer.go.
 //
 // A hint with no counterpart is dropped. What the answer depends on is carried,
 // or else refused with a 400. docs/translation.md lists all three.
 package translate
 
 import (
-	"errors"
-	"fmt"
+	"bytes"
 
 	"sluice/internal/wire"
 	"sluice/internal/wire/chat"
+	"sluice/internal/wire/fit"
+	"sluice/internal/wire/jsontree"
 	"sluice/internal/wire/messages"
-	"sluice/internal/wire/sse"
+	"sluice/internal/wire/responses"
 )
 
-// Options say where a request is going. Models and servers that share a format still
-// differ in what they accept.
-type Options struct {
-	Model  string // empty keeps the caller's
-	Server wire.Quirks
-}
+// node is short for what nearly every line here handles.
+type node = jsontree.Node
 
 // pair is a caller's format and a provider's.
 type pair struct{ caller, provider wire.Format }
 
 // translator carries a request to a provider's format, and its answer back.
 type translator struct {
-	request func(*wire.Request, Options) ([]byte, error)
-	answer  func(req *wire.Request, body []byte) ([]byte, error)
-	stream  func(*wire.Request) Stream
+	plain   func(t *Translation, in *node) error
+	request func(t *Translation, in *node) *node
+	reader  func(*answer) reader
+	writer  func(*answer) writer
 }
 
 var translators = map[pair]translator{
-	{messages.Format, chat.Format}: {requestToChat, answerToMessages, newStreamToMessages},
-	{chat.Format, messages.Format}: {requestToMessages, answerToChat, newStreamToChat},
+	{messages.Format, chat.Format}:      {plainMessages, messagesToChat, readChat, writeMessages},
+	{messages.Format, responses.Format}: {plainMessages, messagesToResponses, readResponses, writeMessages},
+	{chat.Format, messages.Format}:      {plainChat, chatToMessages, readMessages, writeChat},
+	{chat.Format, responses.Format}:     {plainChat, chatToResponses, readResponses, writeChat},
+	{responses.Format, messages.Format}: {plainResponses, responsesToMessages, readMessages, writeResponses},
+	{responses.Format, chat.Format}:     {plainResponses, responsesToChat, readChat, writeResponses},
 }
 
 // Carries reports whether requests in one format can be translated to another. Request
@@ -45,53 +53,61 @@ func Carries(from, to wire.Format) bool {
 	return ok
 }
 
-// maxTurns is Anthropic's own limit. It also keeps a body of tiny turns from
-// costing many times its size in memory.
+// maxTurns is Anthropic's own limit.
 const maxTurns = 100_000
 
-// Request returns the body to send to a provider that speaks to. A streamed
+// Translation is a request for a provider, and what it takes to translate the answer.
+type Translation struct {
+	fit.Result
+
+	translator
+	req    *wire.Request
+	target wire.Target
+	id     string
+
+	tools    toolset
+	choice   choice
+	callIDs  map[string]bool // in the conversation so far
+	settings *node           // those that the caller's format repeats in an answer
+	spare    int             // values that envelopes may yet add to the request's
+}
+
+// Request translates a request for a target. The id is the request's. A streamed
 // request for a Chat provider asks for usage. The error is a *wire.Error.
-func Request(req *wire.Request, to wire.Format, o Options) ([]byte, error) {
-	if o.Model == "" {
-		o.Model = req.Model
-	}
-	t, ok := translators[pair{req.Format, to}]
+func Request(req *wire.Request, target wire.Target, id string) (*Translation, error) {
+	translator, ok := translators[pair{req.Format, target.Format}]
 	switch {
+	case !ok:
+		return nil, wire.Invalid("a %s request cannot be translated for a provider of the %s format", req.Format, target.Format)
 	case req.Messages > maxTurns:
 		return nil, wire.Invalid("messages: at most %d can be translated, and there are %d", maxTurns, req.Messages)
-	case !ok:
-		return nil, wire.Invalid("a %s request cannot be translated for a provider of the %s format", req.Format, to)
+	case req.Size > fit.MaxSize:
+		return nil, wire.Invalid("a request of at most %d JSON values can be translated, and this one has %d", fit.MaxSize, req.Size)
 	}
-	return t.request(req, o)
+	t := &Translation{translator: translator, req: req, target: target, id: id, callIDs: map[string]bool{}, spare: fit.MaxSize - req.Size}
+	in := jsontree.Of(req.Body)
+	if err := t.plain(t, in); err != nil {
+		return nil, wire.Invalid("%v", err)
+	}
+	t.Result = fit.Translated(t.request(t, in), target)
+	return t, nil
 }
 
-// Response returns the unstreamed answer to a request that Request has translated into
-// from. An error is the provider's fault, and quotes nothing of the answer.
-func Response(req *wire.Request, from wire.Format, body []byte) ([]byte, error) {
-	return translators[pair{req.Format, from}].answer(req, body)
+// begin returns a body for the provider, with the members that all formats share.
+func (t *Translation) begin(in *node) *node {
+	out := jsontree.Object().SetText("model", t.target.Model).Copy(in, "temperature", "top_p")
+	if t.req.Stream {
+		out.Set("stream", jsontree.Bool(true))
+	}
+	return out
 }
 
-// Stream translates one streamed answer.
-type Stream interface {
-	// Event appends to dst what the caller should get for ev, which may be
-	// nothing. It takes every event but a failure. An error is the provider's
-	// fault, and ends the stream.
-	Event(dst []byte, ev sse.Event) ([]byte, error)
-
-	// Finish appends the closing events. Call it once, and only for a stream
-	// that is complete: nothing else tells the caller that the answer is whole.
-	Finish(dst []byte) []byte
+// unseal returns the state in an envelope, or nil unless the target made it.
+func (t *Translation) unseal(envelope *node) *node {
+	data := t.target.Unseal(envelope.Contents())
+	if t.spare -= bytes.Count(data, []byte(",")); t.spare < 0 || data == nil {
+		return nil
+	}
+	state, _ := jsontree.Parse(data) // one that was tampered with is as good as lost
+	return state
 }
-
-// NewStream returns the Stream for the answer to a request that Request has
-// translated into from.
-func NewStream(req *wire.Request, from wire.Format) Stream {
-	return translators[pair{req.Format, from}].stream(req)
-}
-
-var (
-	errMalformed = errors.New("the provider's answer does not have the shape of its format")
-	errArguments = errors.New("the model called a tool with arguments that are not a JSON object")
-	errNameless  = errors.New("the model called a tool without naming it")
-	errHeldBack  = fmt.Errorf("the provider's tool calls are larger than %d MB", sse.MaxEventSize>>20)
-)

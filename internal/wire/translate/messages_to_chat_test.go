@@ -1,67 +1,16 @@
 package translate
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 	"testing"
 
-	"github.com/tidwall/gjson"
+	"sluice/internal/wire/fit"
 
-	"sluice/internal/provider"
-	"sluice/internal/wire"
-	"sluice/internal/wire/chat"
-	"sluice/internal/wire/messages"
-	"sluice/internal/wire/responses"
+	"github.com/tidwall/gjson"
 )
 
-func parse(t testing.TB, d wire.Format, body string) *wire.Request {
-	t.Helper()
-	req, err := d.Parse([]byte(body))
-	if err != nil {
-		t.Fatalf("%v in %s", err, body)
-	}
-	return req
-}
-
-func other(d wire.Format) wire.Format {
-	if d == messages.Format {
-		return chat.Format
-	}
-	return messages.Format
-}
-
-func quirks(kind provider.Type, address string) wire.Quirks {
-	return provider.Server{Type: kind, Addresses: provider.Addresses{Chat: address}}.Driver().Quirks(chat.Format)
-}
-
-func translated(t *testing.T, from wire.Format, body string, o Options) string {
-	t.Helper()
-	out, err := Request(parse(t, from, body), other(from), o)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(out)
-}
-
-// sameJSON ignores white space but not the order of keys.
-func sameJSON(t *testing.T, got, want string) {
-	t.Helper()
-	if want = gjson.Get(want, "@ugly").Raw; got != want {
-		t.Errorf("\n got %s\nwant %s", got, want)
-	}
-}
-
-func wantRefusal(t *testing.T, from wire.Format, body, cause string) {
-	t.Helper()
-	_, err := Request(parse(t, from, body), other(from), Options{Model: "m"})
-	if e, ok := errors.AsType[*wire.Error](err); !ok || e.Status != 400 || !strings.HasPrefix(e.Message, cause) {
-		t.Errorf("%.300s\n got %v\nwant a 400 that starts %q", body, err, cause)
-	}
-}
-
-// hello is the shortest conversation, in either format.
-const hello = `"messages":[{"role":"user","content":"hi"}]`
+const noParameters = `"parameters":{"type":"object","properties":{}}`
 
 func claudeCodeRequest(cch string) string {
 	return `{"model":"claude-opus-5","max_tokens":128000,"stream":true,
@@ -76,7 +25,7 @@ func claudeCodeRequest(cch string) string {
 }
 
 func TestClaudeCodeRequestTranslatesWithItsSchemaInOrder(t *testing.T) {
-	sameJSON(t, translated(t, messages.Format, claudeCodeRequest("1a2b3"), Options{Model: "qwen"}), `{"model":"qwen",
+	sameJSON(t, messagesOnChat.request(t, claudeCodeRequest("1a2b3"), to{model: "llama"}), `{"model":"llama",
 	"messages":[{"role":"system","content":"You are an agent.\n\nUse <tools> & think."},{"role":"user","content":"Context.\n\nGo."},
 		{"role":"system","content":"The date changed."}],
 	"tools":[{"type":"function","function":{"name":"Read","description":"Reads.","parameters":{"type":"object","properties":{"z":{"maximum":1e3},"a":{},"m":{}}}}}],
@@ -84,8 +33,8 @@ func TestClaudeCodeRequestTranslatesWithItsSchemaInOrder(t *testing.T) {
 }
 
 func TestTurnsThatDifferOnlyInAttributionGiveIdenticalBytes(t *testing.T) {
-	o := Options{Model: "gpt-5"}
-	sameJSON(t, translated(t, messages.Format, claudeCodeRequest("1a2b3"), o), translated(t, messages.Format, claudeCodeRequest("9f8e7"), o))
+	o := to{model: "gpt-5"}
+	sameJSON(t, messagesOnChat.request(t, claudeCodeRequest("1a2b3"), o), messagesOnChat.request(t, claudeCodeRequest("9f8e7"), o))
 }
 
 func TestMessagesTurnsBecomeChatTurns(t *testing.T) {
@@ -112,7 +61,7 @@ func TestMessagesTurnsBecomeChatTurns(t *testing.T) {
 		"a turn with nothing to carry": {`{"role":"assistant","content":[{"type":"redacted_thinking","data":"x"}]},{"role":"user","content":"a"}`, `{"role":"user","content":"a"}`},
 	} {
 		t.Run(name, func(t *testing.T) {
-			sameJSON(t, translated(t, messages.Format, `{"messages":[`+c.turns+`]}`, Options{Model: "m"}), `{"model":"m","messages":[`+c.want+`]}`)
+			sameJSON(t, messagesOnChat.request(t, `{"messages":[`+c.turns+`]}`, to{model: "m"}), `{"model":"m","messages":[`+c.want+`]}`)
 		})
 	}
 }
@@ -120,17 +69,17 @@ func TestMessagesTurnsBecomeChatTurns(t *testing.T) {
 func TestEarlierThinkingReturnsAsReasoningContentWhereItIsTaken(t *testing.T) {
 	const thought = `{"type":"thinking","thinking":"hm","signature":"s"},`
 	for _, c := range []struct {
-		o             Options
+		o             to
 		thought, want string
 	}{
-		{Options{Model: "deepseek-v4-pro"}, thought, `"hm"`},
-		{Options{Model: "deepseek-v4-pro"}, "", `""`},
-		{Options{Model: "local"}, thought, `"hm"`},
-		{Options{Model: "local"}, "", ""},
-		{Options{Model: "gpt-5"}, thought, ""},
-		{Options{Model: "ft:mine", Server: quirks("", "https://api.openai.com/v1")}, thought, ""},
+		{to{model: "deepseek-v4-pro"}, thought, `"hm"`},
+		{to{model: "deepseek-v4-pro"}, "", `""`},
+		{to{model: "local"}, thought, `"hm"`},
+		{to{model: "local"}, "", ""},
+		{to{model: "gpt-5"}, thought, ""},
+		{to{model: "ft:mine", address: "https://api.openai.com/v1"}, thought, ""},
 	} {
-		out := translated(t, messages.Format, `{"messages":[{"role":"assistant","content":[`+c.thought+`{"type":"tool_use","id":"a","name":"f","input":{}}]},
+		out := messagesOnChat.request(t, `{"messages":[{"role":"assistant","content":[`+c.thought+`{"type":"tool_use","id":"a","name":"f","input":{}}]},
 			{"role":"user","content":[{"type":"tool_result","tool_use_id":"a"}]}]}`, c.o)
 		if got := gjson.Get(out, "messages.0.reasoning_content").Raw; got != c.want {
 			t.Errorf("%+v: got %q, want %q", c.o, got, c.want)
@@ -141,8 +90,8 @@ func TestEarlierThinkingReturnsAsReasoningContentWhereItIsTaken(t *testing.T) {
 func TestMessagesSettingsBecomeChatSettings(t *testing.T) {
 	const (
 		tool     = `"tools":[{"name":"f"}]`
-		chatTool = `"tools":[{"type":"function","function":{"name":"f"}}]`
-		closed   = `{"properties":{"z":{},"a":{}},"required":["z","a"],"additionalProperties":false}`
+		chatTool = `"tools":[{"type":"function","function":{"name":"f",` + noParameters + `}}]`
+		closed   = `{"type":"object","properties":{"z":{},"a":{}},"required":["z","a"],"additionalProperties":false}`
 		optional = `{"items":{"properties":{"z":{}},"additionalProperties":false}}`
 	)
 	for _, c := range []struct{ model, in, want string }{
@@ -164,26 +113,27 @@ func TestMessagesSettingsBecomeChatSettings(t *testing.T) {
 		{"m", `"output_format":{"type":"json_schema","schema":` + optional + `}`,
 			`"response_format":{"type":"json_schema","json_schema":{"name":"response","schema":` + optional + `,"strict":false}}`},
 	} {
-		o := Options{Model: c.model, Server: quirks("openai", "")}
+		o := to{model: c.model, kind: "openai"}
 		if c.model == "glm-5" {
-			o.Server = quirks("zai", "")
+			o.kind = "zai"
 		}
-		sameJSON(t, translated(t, messages.Format, `{`+hello+`,`+c.in+`}`, o), fmt.Sprintf(`{"model":%q,%s,%s}`, c.model, hello, c.want))
+		sameJSON(t, messagesOnChat.request(t, `{`+hello+`,`+c.in+`}`, o), fmt.Sprintf(`{"model":%q,%s,%s}`, c.model, hello, c.want))
 	}
 }
 
 func TestSystemTurnsChangeTheToolsAndTheEffort(t *testing.T) {
-	sameJSON(t, translated(t, messages.Format, `{"thinking":{"type":"adaptive"},"output_config":{"effort":"high"},
+	sameJSON(t, messagesOnChat.request(t, `{"thinking":{"type":"adaptive"},"output_config":{"effort":"high"},
 	"tools":[{"name":"a"},{"name":"b"},{"name":"c","defer_loading":true}],
 	"messages":[{"role":"user","content":"hi"},{"role":"system","output_config":{"effort":"low"},"content":[
 		{"type":"tool_removal","tool":{"type":"tool_reference","name":"a"}},
 		{"type":"tool_addition","tool":{"type":"tool_reference","name":"c"}},
-		{"type":"tool_addition","tool":{"type":"tool_definition","definition":{"name":"b","description":"new"}}}]}]}`, Options{Model: "m"}),
-		`{"model":"m",`+hello+`,"tools":[{"type":"function","function":{"name":"b","description":"new"}},{"type":"function","function":{"name":"c"}}],"reasoning_effort":"low"}`)
+		{"type":"tool_addition","tool":{"type":"tool_definition","definition":{"name":"b","description":"new"}}}]}]}`, to{model: "m"}),
+		`{"model":"m",`+hello+`,"tools":[{"type":"function","function":{"name":"b","description":"new",`+noParameters+`}},
+		{"type":"function","function":{"name":"c",`+noParameters+`}}],"reasoning_effort":"low"}`)
 }
 
 func TestServerWithoutSchemasGetsTheSchemaInItsPrompt(t *testing.T) {
-	out := translated(t, messages.Format, `{`+hello+`,"output_config":{"format":{"type":"json_schema","schema":{"title":"Verdict"}}}}`, Options{Server: quirks("zai", "")})
+	out := messagesOnChat.request(t, `{`+hello+`,"output_config":{"format":{"type":"json_schema","schema":{"title":"Verdict"}}}}`, to{kind: "zai"})
 	if gjson.Get(out, "response_format.type").Str != "json_object" || !strings.HasSuffix(gjson.Get(out, "messages.0.content").Str, `{"title":"Verdict"}`) {
 		t.Errorf("got %s", out)
 	}
@@ -200,7 +150,7 @@ func TestWhatChatCannotSayIsRefusedByItsPath(t *testing.T) {
 		hello + `,"thread":{"type":"create"}`:                            "thread: ",
 		hello + `,"compaction":{"type":"summarize"}`:                     "compaction: ",
 		hello + `,"temperature":"hot"`:                                   "temperature: must be a number",
-		hello + `,"thinking":{"budget_tokens":0.5}`:                      "thinking.budget_tokens: must be a whole number",
+		hello + `,"thinking":{"budget_tokens":"1"}`:                      "thinking.budget_tokens: must be a number",
 		hello + `,"tool_choice":{"type":"maybe"}`:                        "tool_choice.type: must be",
 		hello + `,"tools":[7]`:                                           "tools.0: must be an object",
 		hello + `,"system":7`:                                            "system: must be a string or an array",
@@ -214,10 +164,8 @@ func TestWhatChatCannotSayIsRefusedByItsPath(t *testing.T) {
 		user(`{"type":"tool_result"}`):                                            "messages.1.content.0.tool_use_id: must be",
 		user(`{"type":"tool_result","tool_use_id":"a","content":[{"type":"x"}]}`): `messages.1.content.0.content.0.type: a block of type "x"`,
 	} {
-		wantRefusal(t, messages.Format, "{"+fields+"}", cause)
+		messagesOnChat.wantRefusal(t, "{"+fields+"}", cause)
 	}
-	wantRefusal(t, messages.Format, `{"messages":[`+strings.Repeat("{},", maxTurns)+`{}]}`, "messages: at most 100000")
-	if _, err := Request(parse(t, responses.Format, `{}`), messages.Format, Options{}); err == nil {
-		t.Error("a Responses request was translated")
-	}
+	messagesOnChat.wantRefusal(t, `{"messages":[`+strings.Repeat("{},", maxTurns)+`{}]}`, "messages: at most 100000")
+	messagesOnChat.wantRefusal(t, `{"messages":[{"content":[`+strings.Repeat("{},", fit.MaxSize)+`{}]}]}`, "a request of at most 400000 JSON values")
 }

@@ -1,19 +1,14 @@
 package translate
 
 import (
-	"bytes"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
 	"testing"
 
-	"github.com/tidwall/gjson"
+	"sluice/internal/wire/fit"
 
-	"sluice/internal/wire"
-	"sluice/internal/wire/chat"
-	"sluice/internal/wire/messages"
+	"github.com/tidwall/gjson"
 )
 
 const helloInBlocks = `"messages":[{"role":"user","content":[{"type":"text","text":"hi"}]}]`
@@ -39,7 +34,7 @@ func TestChatTurnsBecomeMessagesTurns(t *testing.T) {
 		"blank turns": {`{"role":"system","content":""},{"role":"user","content":"hi"},{"role":"assistant","content":null}`, helloInBlocks},
 	} {
 		t.Run(name, func(t *testing.T) {
-			sameJSON(t, translated(t, chat.Format, `{"model":"m","messages":[`+c.turns+`]}`, Options{}), `{"model":"m","max_tokens":8192,`+c.want+`}`)
+			sameJSON(t, chatOnMessages.request(t, `{"model":"m","messages":[`+c.turns+`]}`, to{}), `{"model":"m","max_tokens":8192,`+c.want+`}`)
 		})
 	}
 }
@@ -62,23 +57,23 @@ func TestChatSettingsBecomeMessagesSettings(t *testing.T) {
 		{"claude-haiku-4-5", 4000, `"reasoning_effort":"high","max_tokens":4000`, `"thinking":{"type":"enabled","budget_tokens":3000}`},
 		{"claude-haiku-4-5", 100, `"reasoning_effort":"high","max_tokens":100,"temperature":0`, `"temperature":0`},
 		{"claude-opus-4-6", 32000, `"reasoning_effort":"xhigh"`, `"thinking":{"type":"adaptive"},"output_config":{"effort":"high"}`},
-		{"claude-sonnet-5-5", 32000, `"reasoning_effort":"minimal"`, `"thinking":{"type":"adaptive","display":"summarized"},"output_config":{"effort":"low"}`},
+		{"claude-sonnet-5", 32000, `"reasoning_effort":"minimal"`, `"thinking":{"type":"adaptive","display":"summarized"},"output_config":{"effort":"low"}`},
 		{"m", 8192, tool + `,"tool_choice":"required","reasoning_effort":"high"`, messagesTool + `,"tool_choice":{"type":"any"}`},
 		{"m", 8192, tool + `,"parallel_tool_calls":false`, messagesTool + `,"tool_choice":{"type":"auto","disable_parallel_tool_use":true}`},
 		{"m", 8192, tool + `,"tool_choice":"none","parallel_tool_calls":false`, messagesTool + `,"tool_choice":{"type":"none"}`},
 		{"m", 8192, tool + `,"tool_choice":{"type":"function","function":{"name":"f"}}`, messagesTool + `,"tool_choice":{"type":"tool","name":"f"}`},
 		{"m", 8192, `"tools":[{"type":"function","function":{"name":"f","description":"d","strict":true,"parameters":{"properties":{"z":{},"a":{},"m":{}}}}}]`,
-			`"tools":[{"name":"f","description":"d","input_schema":{"type":"object","properties":{"z":{},"a":{},"m":{}}},"strict":true}]`},
+			`"tools":[{"name":"f","description":"d","input_schema":{"properties":{"z":{},"a":{},"m":{}},"type":"object"},"strict":true}]`},
 		{"m", 8192, `"response_format":{"type":"json_schema","json_schema":{"name":"n","schema":{"z":1,"a":2}}}`, `"output_config":{"format":{"type":"json_schema","schema":{"z":1,"a":2}}}`},
 	} {
-		sameJSON(t, translated(t, chat.Format, `{`+hello+`,`+c.in+`}`, Options{Model: c.model}),
+		sameJSON(t, chatOnMessages.request(t, `{`+hello+`,`+c.in+`}`, to{model: c.model}),
 			fmt.Sprintf(`{"model":%q,"max_tokens":%d,%s,%s}`, c.model, c.maxTokens, helloInBlocks, c.want))
 	}
 }
 
 func TestJSONModeBecomesAnInstruction(t *testing.T) {
-	out := translated(t, chat.Format, `{`+hello+`,"response_format":{"type":"json_object"}}`, Options{})
-	if gjson.Get(out, "system.0.text").Str != answerInJSON {
+	out := chatOnMessages.request(t, `{`+hello+`,"response_format":{"type":"json_object"}}`, to{})
+	if gjson.Get(out, "system.0.text").Str != fit.AnswerInJSON {
 		t.Errorf("got %s", out)
 	}
 }
@@ -89,7 +84,7 @@ const toolLoop = `{"reasoning_effort":"low","messages":[{"role":"user","content"
 	{"role":"tool","tool_call_id":"functions.f:0"},{"role":"tool","tool_call_id":"functions.f.0"}]}`
 
 func TestForeignCallIDsBecomeLegalAndStayPaired(t *testing.T) {
-	out := translated(t, chat.Format, toolLoop, Options{})
+	out := chatOnMessages.request(t, toolLoop, to{})
 	ids := gjson.Get(out, "messages.1.content.#.id")
 	if first := ids.Get("0").Str; !regexp.MustCompile(`^[\w-]+$`).MatchString(first) || first == ids.Get("1").Str ||
 		ids.Raw != gjson.Get(out, "messages.2.content.#.tool_use_id").Raw {
@@ -99,19 +94,30 @@ func TestForeignCallIDsBecomeLegalAndStayPaired(t *testing.T) {
 
 func TestThinkingThatNeedsItsSignatureBackIsOffInAToolLoop(t *testing.T) {
 	for model, want := range map[string]string{"claude-haiku-4-5": "", "claude-opus-4-6": "adaptive"} {
-		if got := gjson.Get(translated(t, chat.Format, toolLoop, Options{Model: model}), "thinking.type").Str; got != want {
+		if got := gjson.Get(chatOnMessages.request(t, toolLoop, to{model: model}), "thinking.type").Str; got != want {
 			t.Errorf("%s: thinking is %q, want %q", model, got, want)
 		}
 	}
 }
 
-func TestAnthropicCachesAConversationThatGoesOn(t *testing.T) {
-	cached := func(body, url string) bool {
-		return gjson.Get(translated(t, chat.Format, body, Options{Server: quirks("", url)}), "cache_control").Exists()
+func TestClaudeCachesAChatConversationThatGoesOn(t *testing.T) {
+	cached := func(body, model string) bool {
+		return gjson.Get(chatOnMessages.request(t, body, to{model: model}), "cache_control").Exists()
 	}
-	const anthropic = "https://api.anthropic.com"
-	if !cached(toolLoop, anthropic) || cached("{"+hello+"}", anthropic) || cached(toolLoop, "https://example.test") {
-		t.Error("cache_control belongs only on a later turn that goes to Anthropic")
+	if !cached(toolLoop, "claude-opus-5") || cached("{"+hello+"}", "claude-opus-5") || cached(toolLoop, "glm-5") {
+		t.Error("cache_control belongs only on a later turn that goes to Claude")
+	}
+}
+
+func TestAChatCallersOwnCacheMarksAreCarriedAndNoneIsAdded(t *testing.T) {
+	const mark = `"cache_control":{"type":"ephemeral","ttl":"1h"}`
+	out := chatOnMessages.request(t, `{"tools":[{"type":"function","function":{"name":"f"},`+mark+`}],"messages":[
+		{"role":"system","content":[{"type":"text","text":"A",`+mark+`}]},{"role":"user","content":"hi",`+mark+`},
+		{"role":"assistant","tool_calls":[{"id":"a","function":{"name":"f"}}]},
+		{"role":"tool","tool_call_id":"a","content":[{"type":"text","text":"1",`+mark+`}]}]}`, to{model: "claude-opus-5"})
+	got := gjson.Get(out, "[tools.0.cache_control.ttl,system.0.cache_control.ttl,messages.0.content.0.cache_control.ttl,messages.2.content.0.cache_control.ttl]").Raw
+	if got != `["1h","1h","1h","1h"]` || strings.Count(out, "cache_control") != 4 {
+		t.Errorf("got %s", out)
 	}
 }
 
@@ -137,55 +143,6 @@ func TestWhatMessagesCannotSayIsRefusedByItsPath(t *testing.T) {
 		user(`{"type":"image_url","image_url":"a.png"}`):  "messages.0.content.0.image_url.url: must be",
 		`"messages":[{"role":"assistant","tool_calls":[{"id":"a","function":{"name":"f","arguments":"{"}}]}]`: "messages.0.tool_calls.0.function.arguments: must hold a JSON object",
 	} {
-		wantRefusal(t, chat.Format, "{"+fields+"}", cause)
-	}
-}
-
-func FuzzRequestBecomesASoundRequestOrA400(f *testing.F) {
-	f.Add([]byte(claudeCodeRequest("0")), false)
-	f.Add([]byte(toolLoop), true)
-	f.Add([]byte(`{`+hello+`,"tools":[{"function":{"name":"f","parameters":{"a":1}}}],"stop":"x","response_format":{"type":"json_object"}}`), true)
-	f.Fuzz(func(t *testing.T, body []byte, isChat bool) {
-		from := messages.Format
-		if isChat {
-			from = chat.Format
-		}
-		req, err := from.Parse(body)
-		if err != nil {
-			return
-		}
-		out, err := Request(req, other(from), Options{Model: "forced"})
-		if err != nil {
-			if e, ok := errors.AsType[*wire.Error](err); !ok || e.Status != 400 {
-				t.Fatalf("got %v", err)
-			}
-			return
-		}
-		if !json.Valid(out) || !bytes.HasPrefix(out, []byte(`{"model":"forced"`)) || gjson.GetBytes(out, "stream").Bool() != req.Stream {
-			t.Fatalf("got %s", out)
-		}
-	})
-}
-
-func BenchmarkRequest(b *testing.B) {
-	code, _ := json.Marshal(strings.Repeat("\tif err := step(ctx, \"name\"); err != nil {\n\t\treturn err\n\t}\n", 60))
-	for from, turn := range map[wire.Format]string{
-		messages.Format: `,{"role":"assistant","content":[{"type":"tool_use","id":"a","name":"Read","input":{"path":"a.go"}}]},` +
-			`{"role":"user","content":[{"type":"tool_result","tool_use_id":"a","content":` + string(code) + `}]}`,
-		chat.Format: `,{"role":"assistant","tool_calls":[{"id":"a","function":{"name":"Read","arguments":"{\"path\":\"a.go\"}"}}]},` +
-			`{"role":"tool","tool_call_id":"a","content":` + string(code) + `}`,
-	} {
-		for _, size := range []int{400 << 10, 4 << 20} {
-			req := parse(b, from, `{"messages":[{"role":"user","content":"hi"}`+strings.Repeat(turn, size/len(turn))+`]}`)
-			b.Run(fmt.Sprintf("%s/%dKB", from, size>>10), func(b *testing.B) {
-				b.SetBytes(int64(len(req.Body)))
-				b.ReportAllocs()
-				for b.Loop() {
-					if _, err := Request(req, other(from), Options{Model: "m"}); err != nil {
-						b.Fatal(err)
-					}
-				}
-			})
-		}
+		chatOnMessages.wantRefusal(t, "{"+fields+"}", cause)
 	}
 }

@@ -1,0 +1,206 @@
+package model
+
+import (
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+)
+
+// The facts here are from the makers' SDKs and documents, from the catalogues of Codex and
+// of charm.land/catwalk, and from public bug reports. A version that is newer than any of
+// them is taken to be like the latest.
+
+// AbilitiesOf tells a model's abilities from its name, with or without a reseller's prefix.
+func AbilitiesOf(name string) Abilities {
+	name = strings.ToLower(name[strings.LastIndexByte(name, '/')+1:])
+	if _, rest, ok := strings.Cut(name, "openai."); ok { // as Bedrock writes it
+		name = rest
+	}
+	switch {
+	case strings.Contains(name, "claude"):
+		return claude(name)
+	case MakerOf(name) == OpenAI && !strings.HasPrefix(name, "gpt-oss"):
+		return gpt(name)
+	case strings.HasPrefix(name, "glm"):
+		return glm(name)
+	case strings.HasPrefix(name, "gemini"):
+		return Abilities{
+			Family: Gemini, Context: 1_048_576, MaxOutput: 65_536, Efforts: effortsFrom("low", "high"),
+			SignsCalls: versionOf(name) >= 30, MaxStops: 5,
+		}
+	case strings.Contains(name, "deepseek"):
+		return deepSeek(name)
+	case strings.Contains(name, "kimi"):
+		return kimi(name)
+	case hasAny(name, "mistral", "mixtral", "ministral", "codestral", "devstral", "magistral", "pixtral"):
+		return Abilities{Family: Mistral, NineLetterIDs: true, OneSystemPrompt: true}
+	case hasAny(name, "qwen", "qwq"):
+		return Abilities{Family: Qwen, OneSystemPrompt: true}
+	case strings.HasPrefix(name, "minimax"):
+		return Abilities{Family: MiniMax, OneSystemPrompt: true, NoImages: versionOf(name) < 30}
+	}
+	return Abilities{}
+}
+
+func claude(name string) Abilities {
+	v := versionOf(name[strings.Index(name, "claude"):])
+	if v == 0 {
+		return Abilities{Family: Claude, OneSampler: true} // an alias is taken for a recent model
+	}
+	frontier, haiku := hasAny(name, "fable", "mythos"), strings.Contains(name, "haiku")
+	a := Abilities{
+		Family: Claude, Context: 200_000, MaxOutput: 64_000,
+		NoReasoning: v < 37, AdaptiveThinking: v >= 46, NoBudget: v >= 47, BindsThinking: v >= 51,
+		AlwaysThinks: frontier || v >= 55 && !haiku, BetweenTools: v >= 55 && strings.Contains(name, "sonnet"),
+		NoForcedCalls: v >= 51 && !haiku, OneSampler: v >= 41, NoSampling: v >= 47, OneSystemPrompt: v < 48, NoSchema: v < 41,
+	}
+	if v >= 40 {
+		a.DefaultOutput = 32_000
+	}
+	switch {
+	case v >= 47:
+		a.Context, a.MaxOutput, a.Efforts = 1_000_000, 128_000, effortsFrom("low", "max")
+	case v == 46:
+		a.MaxOutput, a.Efforts = 128_000, []string{"low", "medium", "high", "max"}
+	case v < 35:
+		a.MaxOutput = 4_096
+	case v < 37:
+		a.MaxOutput = 8_192
+	case v < 45 && strings.Contains(name, "opus"):
+		a.MaxOutput = 32_000
+	}
+	return a
+}
+
+func gpt(name string) Abilities {
+	v := versionOf(name)
+	a := Abilities{Family: GPT, MaxStops: 4, OnlyResponses: hasAny(name, "codex", "-pro", "deep-research")}
+	switch {
+	case name[0] == 'o' || strings.HasPrefix(name, "codex"):
+		a.Context, a.MaxOutput, a.Efforts = 200_000, 100_000, effortsFrom("low", "high")
+		a.NoSampling, a.NoStops, a.NoImages = true, true, hasAny(name, "o1-mini", "o3-mini")
+	case v == 0:
+	case v < 50 || strings.Contains(name, "-chat"):
+		a.NoReasoning = true
+		a.Context, a.MaxOutput = olderGPTLimits(name)
+	default:
+		a.Context, a.MaxOutput, a.Efforts = 272_000, 128_000, gptEfforts(name, v) // the window that is left for input
+		a.NoSampling, a.NoStops, a.Phases = true, true, v >= 53
+		if v >= 54 && !hasAny(name, "mini", "nano") {
+			a.Context = 922_000
+		}
+		switch {
+		case v >= 60:
+			a.ChatTools = ChatToolsNever
+		case v >= 56:
+			a.ChatTools = ChatToolsIfEffortIsNone
+		case v >= 54:
+			a.ChatTools = ChatToolsUnlessEffort
+		}
+	}
+	return a
+}
+
+func olderGPTLimits(name string) (context, output int64) {
+	switch {
+	case strings.HasPrefix(name, "gpt-3"):
+		return 16_385, 4_096
+	case strings.HasPrefix(name, "gpt-4.1"):
+		return 1_047_576, 32_768
+	case strings.HasPrefix(name, "gpt-4-") && hasAny(name, "turbo", "preview"), name == "gpt-4o-2024-05-13":
+		return 128_000, 4_096
+	case name == "gpt-4" || strings.HasPrefix(name, "gpt-4-"):
+		return 8_192, 4_096
+	}
+	return 128_000, 16_384
+}
+
+func gptEfforts(name string, v int) []string {
+	least, most := "none", "high"
+	switch {
+	case strings.Contains(name, "-pro") && v < 52:
+		least = "high"
+	case strings.Contains(name, "-pro"):
+		least = "medium"
+	case strings.Contains(name, "codex") || v >= 60:
+		least = "low"
+	case v == 50:
+		return effortsFrom("minimal", most)
+	}
+	if v >= 56 {
+		most = "max"
+	} else if v >= 52 {
+		most = "xhigh"
+	}
+	return slices.DeleteFunc(effortsFrom(least, most), func(effort string) bool { return effort == "minimal" })
+}
+
+func glm(name string) Abilities {
+	v := versionOf(name)
+	sees := strings.Contains(name, "v") || v >= 53 && strings.Contains(name, "flash") // glm-4.6v, glm-5v-turbo
+	a := Abilities{Family: GLM, Context: int64(known[name].context), MaxStops: 1, NoImages: !sees, AlwaysThinks: v >= 53}
+	switch {
+	case v >= 53:
+		a.Context, a.MaxOutput, a.Efforts = 1_000_000, 131_072, []string{"low", "high", "max"}
+	case v == 52:
+		a.Context, a.MaxOutput = 1_000_000, 131_072
+	case v >= 46 && !sees:
+		a.Context, a.MaxOutput = 200_000, 131_072
+	case v == 45 && !sees:
+		a.MaxOutput = 98_304
+	case v == 46:
+		a.Context, a.MaxOutput = 128_000, 32_768
+	case v == 45:
+		a.Context, a.MaxOutput = 64_000, 16_384
+	}
+	return a
+}
+
+func deepSeek(name string) Abilities {
+	a := Abilities{Family: DeepSeek, NeedsReasoning: true, NoImages: !hasAny(name, "vl", "vision", "ocr")}
+	switch {
+	case name == "deepseek-chat":
+		a.Context, a.MaxOutput = 128_000, 8_192
+	case name == "deepseek-reasoner":
+		a.Context, a.MaxOutput = 128_000, 64_000
+	case strings.HasPrefix(name, "deepseek-v4"):
+		a.Context, a.MaxOutput = 1_000_000, 384_000
+	}
+	return a
+}
+
+func kimi(name string) Abilities {
+	v := versionOf(name)
+	a := Abilities{Family: Kimi, NeedsReasoning: true, MaxStops: 5, NoSampling: v >= 25, NoImages: v == 20}
+	if v >= 30 {
+		a.Context = 1_048_576
+	} else if v >= 25 {
+		a.Context = 262_144
+	}
+	return a
+}
+
+func hasAny(name string, parts ...string) bool {
+	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(name, part) })
+}
+
+func effortsFrom(least, most string) []string {
+	return slices.Clone(Efforts[slices.Index(Efforts, least) : slices.Index(Efforts, most)+1])
+}
+
+// version is compiled on first use, to keep it out of a cold start. A second number of
+// several digits is a date or a size.
+var version = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^\D*(\d)(?:[-.](\d)(?:\D|$))?`) })
+
+// versionOf returns the first version in a name, in tenths: 4.6 is 46. It is 0 if there is none.
+func versionOf(name string) int {
+	match := version().FindStringSubmatch(name)
+	if match == nil {
+		return 0
+	}
+	major, _ := strconv.Atoi(match[1])
+	minor, _ := strconv.Atoi(match[2])
+	return major*10 + minor
+}
