@@ -79,7 +79,7 @@ dist: ## Write an archive for each of PLATFORMS to DIST
 deploy: $(TOOLS) ## Deploy to AWS and push the configuration
 	go run ./infra/deploy --cdk testdata/tools/node_modules/.bin/cdk -- $(CDK_ARGS)
 
-tools: $(TOOLS) ## Install DynamoDB Local, the CDK CLI and Claude Code
+tools: $(TOOLS) ## Install DynamoDB Local, the CDK CLI and the clients that the tests run
 
 clean: ## Remove what the other commands built
 	rm -rf bin dist cdk.out .tools

@@ -3,9 +3,12 @@ package e2e_test
 import (
 	"encoding/json"
 	"fmt"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/anthropics/anthropic-sdk-go/v2"
 	anthropicoption "github.com/anthropics/anthropic-sdk-go/v2/option"
@@ -13,8 +16,10 @@ import (
 	openaioption "github.com/openai/openai-go/v3/option"
 	"github.com/openai/openai-go/v3/packages/param"
 	"github.com/openai/openai-go/v3/responses"
+	"github.com/tidwall/gjson"
 
 	"sluice/internal/sim"
+	"sluice/internal/sim/testbed"
 )
 
 // forecaster is a model that asks for the weather of every city in a question
@@ -191,5 +196,23 @@ func TestEachSDKStreamsAConversationWithParallelCallsOnEachProviderFormat(t *tes
 				}
 			})
 		}
+	}
+}
+
+// The provider is slow enough for heartbeats to fall before and among the events.
+func TestTheNodeSDKAccumulatesAResponsesStreamFromEachProviderFormat(t *testing.T) {
+	for _, speaks := range speakers {
+		t.Run(speaks.format, func(t *testing.T) {
+			t.Parallel()
+			provider, document := speaks.start(t, sim.Options{Reply: forecaster, Latency: 300 * time.Millisecond, Pace: 120 * time.Millisecond}, oneKey)
+			cmd := exec.CommandContext(t.Context(), "node", "responses_stream.mjs", startServe(t, "server: {heartbeat_ms: 100}\n"+document).proxy.url)
+			cmd.Dir, cmd.Env = filepath.Join(testbed.Root(t), "testdata/tools"), []string{"HOME=" + t.TempDir()}
+			output, err := cmd.CombinedOutput()
+			const want = "Oslo is OSLO. Lima is LIMA. "
+			got := gjson.ParseBytes(output)
+			if err != nil || got.Get("text").Str != want || got.Get("snapshot").Str != want || got.Get("output").Int() != provider.Ledger(keyA).Tokens.Output {
+				t.Errorf("the SDK ended with %v and said %s", err, output)
+			}
+		})
 	}
 }

@@ -24,20 +24,47 @@ import (
 
 const benchModel = "claude-sonnet-5-5"
 
+var source, _ = json.Marshal(strings.Repeat("\tif err := step(ctx, \"name\", 42); err != nil {\n\t\treturn fmt.Errorf(\"step: %w\", err)\n\t}\n\n// The next step depends on what this one has stored.\n", 24))
+
 // codingTurn is one exchange of a coding agent: a tool call, and source code in its result.
 func codingTurn(n int) string {
-	source, _ := json.Marshal(strings.Repeat("\tif err := step(ctx, \"name\", 42); err != nil {\n\t\treturn fmt.Errorf(\"step: %w\", err)\n\t}\n\n// The next step depends on what this one has stored.\n", 24))
 	return fmt.Sprintf(`{"role":"assistant","content":[{"type":"text","text":"I will read the next file."},`+
 		`{"type":"tool_use","id":"toolu_%06d","name":"Read","input":{"path":"internal/file%[1]d.go"}}]},`+
 		`{"role":"user","content":[{"type":"tool_result","tool_use_id":"toolu_%06[1]d","content":%s}]}`, n, source)
 }
 
+// codingTurnInChat and codingTurnInResponses are the same exchange in the other formats.
+func codingTurnInChat(n int) string {
+	return fmt.Sprintf(`{"role":"assistant","content":"I will read the next file.","tool_calls":[{"id":"call_%06d","type":"function",`+
+		`"function":{"name":"Read","arguments":"{\"path\":\"internal/file%[1]d.go\"}"}}]},{"role":"tool","tool_call_id":"call_%06[1]d","content":%s}`, n, source)
+}
+
+func codingTurnInResponses(n int) string {
+	return fmt.Sprintf(`{"type":"message","role":"assistant","content":[{"type":"output_text","text":"I will read the next file."}]},`+
+		`{"type":"function_call","call_id":"call_%06d","name":"Read","arguments":"{\"path\":\"internal/file%[1]d.go\"}"},`+
+		`{"type":"function_call_output","call_id":"call_%06[1]d","output":%s}`, n, source)
+}
+
+// format is how a caller writes a request. Its opening takes the model, whether to stream,
+// the system prompt and the first question.
+type format struct {
+	path, opening string
+	turn          func(n int) string
+}
+
+var (
+	messages  = format{"/v1/messages", `{"model":%q,"max_tokens":1024,"stream":%v,"system":%q,"messages":[{"role":"user","content":%q}`, codingTurn}
+	chat      = format{"/v1/chat/completions", `{"model":%q,"max_tokens":1024,"stream":%v,"messages":[{"role":"system","content":%q},{"role":"user","content":%q}`, codingTurnInChat}
+	responses = format{"/v1/responses", `{"model":%q,"store":false,"stream":%v,"instructions":%q,"input":[{"role":"user","content":%q}`, codingTurnInResponses}
+)
+
 // conversation returns a Messages request of about size bytes.
-func conversation(size int, stream bool) []byte {
-	body := fmt.Appendf(nil, `{"model":%q,"max_tokens":1024,"stream":%v,"system":%q,"messages":[{"role":"user","content":%q}`,
-		benchModel, stream, strings.Repeat("Be brief. ", 40), strings.Repeat("Please fix the bug. ", 25))
+func conversation(size int, stream bool) []byte { return messages.conversation(size, stream) }
+
+func (f format) conversation(size int, stream bool) []byte {
+	body := fmt.Appendf(nil, f.opening, benchModel, stream, strings.Repeat("Be brief. ", 40), strings.Repeat("Please fix the bug. ", 25))
 	for n := 0; len(body)+2000 < size; n++ {
-		body = append(append(body, ','), codingTurn(n)...)
+		body = append(append(body, ','), f.turn(n)...)
 	}
 	return append(body, "]}"...)
 }
@@ -45,13 +72,14 @@ func conversation(size int, stream bool) []byte {
 // caller sends requests as an SDK would.
 type caller struct {
 	url, key string
+	path     string // that it asks on
 	client   *http.Client
 }
 
 func newCaller(b *testing.B, url, key string) caller {
 	transport := &http.Transport{MaxIdleConnsPerHost: 4096}
 	b.Cleanup(transport.CloseIdleConnections)
-	return caller{url, key, &http.Client{Transport: transport}}
+	return caller{url, key, messages.path, &http.Client{Transport: transport}}
 }
 
 func (c caller) open(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
@@ -68,9 +96,9 @@ func (c caller) open(ctx context.Context, method, path string, body []byte) (*ht
 	return c.client.Do(req)
 }
 
-// ask sends a Messages request, and reads its answer to the end.
+// ask sends a request, and reads its answer to the end.
 func (c caller) ask(ctx context.Context, body []byte) error {
-	resp, err := c.open(ctx, http.MethodPost, "/v1/messages", body)
+	resp, err := c.open(ctx, http.MethodPost, c.path, body)
 	if err != nil {
 		return err
 	}

@@ -82,17 +82,24 @@ func saturate(b *testing.B, p process, c caller, body []byte, length time.Durati
 }
 
 // BenchmarkThroughput runs Sluice and a bare reverse proxy in turn, five times
-// each, and reports the medians.
+// each, and reports the medians. The provider speaks Messages, so the other callers are translated.
 func BenchmarkThroughput(b *testing.B) {
 	for _, shape := range []struct {
 		name         string
+		format       format
 		size, events int
-	}{{"1KB/json", 1 << 10, 0}, {"1KB/200events", 1 << 10, 200}, {"400KB/json", 400 << 10, 0}, {"400KB/200events", 400 << 10, 200}} {
+	}{
+		{"1KB/json", messages, 1 << 10, 0}, {"1KB/200events", messages, 1 << 10, 200},
+		{"400KB/json", messages, 400 << 10, 0}, {"400KB/200events", messages, 400 << 10, 200},
+		{"chat/1KB", chat, 1 << 10, 200}, {"chat/400KB", chat, 400 << 10, 200},
+		{"responses/1KB", responses, 1 << 10, 200}, {"responses/400KB", responses, 400 << 10, 200},
+	} {
 		b.Run(shape.name, func(b *testing.B) {
-			upstream, body := instant(b, shape.events), conversation(shape.size, shape.events > 0)
+			upstream, body := instant(b, shape.events), shape.format.conversation(shape.size, shape.events > 0)
 			sluice, client := serve(b, pooled("anthropic", upstream))
 			bare := launch(b, b.TempDir(), "./internal/e2e/bench/floorproxy", upstream)
 			bareClient := newCaller(b, bare.url, client.key)
+			client.path = shape.format.path // the bare proxy passes the same body to the Messages route
 			saturate(b, sluice, client, body, time.Second)
 			saturate(b, bare, bareClient, body, time.Second)
 

@@ -21,6 +21,7 @@ type outlet struct {
 
 	created  bool  // response.created has gone out
 	early    bool  // that was Sluice's, and the answer's own is yet to be left out
+	output   bool  // an item has gone out
 	added    bool  // Sluice has added an event
 	original bool  // the provider's numbers must stand
 	next     int64 // sequence number
@@ -34,7 +35,8 @@ func (format) Outlet(req *wire.Request, id string) wire.Outlet {
 const sequenceKey = `"sequence_number":`
 
 func (o *outlet) Pass(events []byte, original bool) []byte {
-	switch o.original = original; {
+	o.original, o.output = original, o.output || bytes.Contains(events, []byte("response.output_item."))
+	switch {
 	case !bytes.Contains(events, []byte("data:")): // the provider's own heartbeat
 		return append(o.Heartbeat(), events...)
 	case !o.created || o.early || o.added && !original:
@@ -93,6 +95,9 @@ func sequenceIn(events []byte, key int) (n int64, digits jsonscan.Span, ok bool)
 
 func (o *outlet) Heartbeat() []byte {
 	switch {
+	case o.output:
+		// OpenAI's own heartbeat. The documented one would now empty what the Node.js SDK has gathered.
+		return sse.Append(nil, o.number(jsontree.Typed("keepalive")))
 	case o.created:
 		return o.add(nil, "response.in_progress", NewResponse(o.id, o.model, "in_progress"))
 	case o.anonymous:
