@@ -100,7 +100,7 @@ func (x *exchange) relayStream(ctx context.Context, resp *http.Response, r *resu
 		}
 	}
 	var err error
-	if out.pending.bytes, err = render.finish(out.pending.bytes, r.watcher); err != nil {
+	if out.pending.bytes, err = render.finish(out.pending.bytes); err != nil {
 		return r.untranslatable(err)
 	}
 	r.noteContent()
@@ -123,7 +123,7 @@ type renderer struct {
 
 func (x *exchange) renderer(r *result) renderer {
 	if r.translated() {
-		return renderer{translation: r.asked.translation.Stream()}
+		return renderer{translation: r.asked.translation.Stream(r.watcher)}
 	}
 	return renderer{hideUsage: !x.request.IncludeUsage}
 }
@@ -139,9 +139,9 @@ func (rd renderer) event(dst []byte, ev sse.Event, step wire.Step) ([]byte, erro
 	}
 }
 
-func (rd renderer) finish(dst []byte, w *wire.Watcher) ([]byte, error) {
+func (rd renderer) finish(dst []byte) ([]byte, error) {
 	if rd.translation != nil {
-		return rd.translation.Finish(dst, w.Tokens())
+		return rd.translation.Finish(dst)
 	}
 	return dst, nil
 }

@@ -34,8 +34,9 @@ func (b *buffer) free() {
 	if b == nil {
 		return
 	}
-	// Appending may have left it between two sizes, where it serves as the smaller.
-	if class := bits.Len(uint(cap(b.bytes))) - 1; class >= smallestClass && class <= largestClass {
+	// Appending may have left it between two sizes, where it serves as the smaller. One above
+	// the largest size would only pile up, since requests of its size do not draw on the pool.
+	if class := bits.Len(uint(cap(b.bytes))) - 1; class >= smallestClass && cap(b.bytes) <= 1<<largestClass {
 		b.bytes = b.bytes[:0]
 		buffers[class].Put(b)
 	}

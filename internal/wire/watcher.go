@@ -38,12 +38,13 @@ type AnswerReader interface {
 	Tokens(Figures) usage.Tokens
 }
 
-// Watcher follows one answer. It keeps no reference to what it is shown.
+// Watcher follows one answer. It keeps no reference to any event but the last.
 type Watcher struct {
 	reader   AnswerReader
 	answer   Answer
 	failed   bool
 	template template
+	repeated []byte
 }
 
 // template is the last plain delta with its text cut out. Deltas mostly differ in
@@ -55,7 +56,8 @@ func NewWatcher(r AnswerReader) *Watcher { return &Watcher{reader: r} }
 
 // Observe takes in the next event of a stream.
 func (w *Watcher) Observe(ev sse.Event) Step {
-	if w.fitsTemplate(ev.Data) {
+	if w.repeated = w.fitTemplate(ev.Data); w.repeated != nil {
+		w.answer.Record(w.repeated)
 		return Content
 	}
 	w.template.before = w.template.before[:0]
@@ -126,18 +128,20 @@ func (w *Watcher) Signatures() []string { return w.answer.Signatures }
 // as a stored response's or a container's. It is "" if none has been seen.
 func (w *Watcher) StateID() string { return w.answer.stateID }
 
-func (w *Watcher) fitsTemplate(data []byte) bool {
+// Repeated returns the text of the last event, as it stands between its quotes, if the event
+// differs in nothing else from the one before it. Otherwise it returns nil.
+func (w *Watcher) Repeated() []byte { return w.repeated }
+
+func (w *Watcher) fitTemplate(data []byte) (text []byte) {
 	t := &w.template
 	if len(t.before) == 0 || !bytes.HasPrefix(data, t.before) {
-		return false
+		return nil
 	}
 	c := jsonscan.New(data, len(t.before))
-	raw := c.Raw()
-	if c.Err() != nil || len(raw) == 0 || !bytes.Equal(data[c.Offset():], t.after) {
-		return false
+	if text = c.Raw(); c.Err() != nil || len(text) == 0 || !bytes.Equal(data[c.Offset():], t.after) {
+		return nil
 	}
-	w.answer.Record(raw)
-	return true
+	return text
 }
 
 func (w *Watcher) keepTemplate(data []byte) {

@@ -17,6 +17,10 @@ const (
 	// The limit moves up with what is really in use.
 	thriftyAbove = 240 << 20
 
+	// With fewer goroutines than this, only a few requests are in progress. The collector
+	// then has a core to itself, and room would only be memory wasted.
+	busyGoroutines = 40
+
 	busyRate  = 16 << 20 // bytes allocated a second
 	quietRate = 1 << 20
 	quietTime = 20 * time.Second
@@ -66,7 +70,7 @@ func TuneHeap(ctx context.Context, getenv func(string) string) {
 		switch rate := now.allocated - before.allocated; {
 		case rate > quietRate && now.inUse > uint64(heapRoom+len(ballast)):
 			ballast, quietSince = nil, time.Now() // a heap this large makes its own room
-		case rate > busyRate && ballast == nil:
+		case rate > busyRate && ballast == nil && runtime.NumGoroutine() >= busyGoroutines:
 			ballast, quietSince = make([]byte, heapRoom), time.Now()
 		case rate > quietRate:
 			quietSince = time.Now()

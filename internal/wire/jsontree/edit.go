@@ -6,7 +6,15 @@ import (
 )
 
 // Object returns an empty object.
-func Object() *Node { return &Node{kind: KindObject, opened: true} }
+func Object() *Node {
+	n := &struct { // one allocation, for most
+		Node
+		fewNames  [4]string
+		fewValues [4]*Node
+	}{}
+	n.Node = Node{kind: KindObject, opened: true, names: n.fewNames[:0], values: n.fewValues[:0]}
+	return &n.Node
+}
 
 // Typed returns an object with the member "type", as most objects in the formats have.
 func Typed(kind string) *Node { return Object().SetText("type", kind) }
@@ -37,10 +45,6 @@ func (n *Node) Set(name string, value *Node) *Node {
 			n.values[i], n.raw = value, nil
 		}
 		return n
-	}
-	if n.names == nil {
-		const usual = 4
-		n.names, n.values = make([]string, 0, usual), make([]*Node, 0, usual)
 	}
 	n.names, n.values, n.raw = append(n.names, name), append(n.values, value), nil
 	return n

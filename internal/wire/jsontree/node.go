@@ -10,6 +10,7 @@ import (
 	"iter"
 	"slices"
 	"strconv"
+	"strings"
 
 	"sluice/internal/wire/jsonscan"
 )
@@ -74,23 +75,42 @@ func (n *Node) open() {
 	if n.opened {
 		return
 	}
-	const usual = 4
-	c, bracket := jsonscan.New(n.raw, 0), n.raw[0]
-	found := make([]Node, 0, usual)
-	if n.kind == KindObject {
-		n.names = make([]string, 0, usual)
-	}
-	for more := c.Open(bracket); more; more = c.Next(n.raw[len(n.raw)-1]) {
+	// Gathering on the stack first lets each allocation be the right size.
+	const usual = 8
+	c := jsonscan.New(n.raw, 0)
+	names, found := make([]string, 0, usual), make([][]byte, 0, usual)
+	for more := c.Open(n.raw[0]); more; more = c.Next(n.raw[len(n.raw)-1]) {
 		if n.kind == KindObject {
-			n.names = append(n.names, string(c.Key()))
+			names = append(names, word(c.Key()))
 		}
-		found = append(found, source(c.Value()))
+		found = append(found, c.Value())
 	}
-	n.values, n.opened = make([]*Node, len(found)), true
-	for i := range found {
-		n.values[i] = &found[i]
+	nodes := make([]Node, len(found))
+	n.names, n.values, n.opened = append([]string(nil), names...), make([]*Node, len(found)), true
+	for i, value := range found {
+		nodes[i] = source(value)
+		n.values[i] = &nodes[i]
 	}
 }
+
+// word returns text as a string. Those that a conversation repeats on every turn take no memory.
+func word(text []byte) string {
+	for _, known := range words[min(len(text), len(words)-1)] {
+		if known == string(text) {
+			return known
+		}
+	}
+	return string(text)
+}
+
+// words has them by length.
+var words = func() (byLength [24][]string) {
+	for _, w := range strings.Fields(`type role content text name id input output arguments call_id function tool_calls tool_call_id
+		tool_use_id user assistant tool message tool_use tool_result function_call function_call_output input_text output_text`) {
+		byLength[len(w)] = append(byLength[len(w)], w)
+	}
+	return byLength
+}()
 
 // opens opens the node, if it is of a kind.
 func (n *Node) opens(kind Kind) bool {

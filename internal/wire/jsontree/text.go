@@ -9,7 +9,14 @@ import (
 )
 
 // Text returns a string.
-func Text(text string) *Node { return Escaped(AppendEscaped(make([]byte, 0, len(text)), text)) }
+func Text(text string) *Node {
+	n := &struct { // one allocation, for most
+		Node
+		short [16]byte
+	}{}
+	n.kind, n.raw = KindString, AppendEscaped(n.short[:0], text)
+	return &n.Node
+}
 
 // Escaped returns the string that has valid JSON between its quotes.
 func Escaped(contents []byte) *Node { return &Node{kind: KindString, raw: contents} }
@@ -46,7 +53,7 @@ func (n *Node) Contents() []byte {
 }
 
 // Text returns a string, decoded.
-func (n *Node) Text() string { return string(jsonscan.Unescaped(n.Contents())) }
+func (n *Node) Text() string { return word(jsonscan.Unescaped(n.Contents())) }
 
 // Is reports whether the node is a given string.
 func (n *Node) Is(text string) bool {

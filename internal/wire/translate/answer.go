@@ -45,7 +45,8 @@ type answer struct {
 	*Translation
 	answerID, model string
 	blocks          []*block
-	size            int // of their text, with a share for each
+	written         *block // to, last
+	size, textSize  int    // of all that is kept, and of the text in that
 
 	ending    ending
 	tokens    usage.Tokens
@@ -97,9 +98,11 @@ func (a *answer) add(kind blockKind) *block {
 }
 
 // write adds a string to a block's text.
-func (a *answer) write(b *block, text *node) {
-	b.text = append(b.text, text.Contents()...)
-	a.size += len(text.Contents())
+func (a *answer) write(b *block, text *node) { a.writeRaw(b, text.Contents()) }
+
+func (a *answer) writeRaw(b *block, contents []byte) {
+	b.text, a.written = append(b.text, contents...), b
+	a.size, a.textSize = a.size+len(contents), a.textSize+len(contents)
 }
 
 // keep returns a copy of part of an event.

@@ -98,7 +98,8 @@ func whole(t *Translation, body string) (string, error) {
 
 // relay translates a stream as the gateway does, finishing only a complete one.
 func relay(t *Translation, upstream io.Reader) (_ string, err error) {
-	events, watcher, stream := sse.NewReader(upstream), t.target.Format.Watch(), t.Stream()
+	events, watcher := sse.NewReader(upstream), t.target.Format.Watch()
+	stream := t.Stream(watcher)
 	defer events.Release()
 	var out []byte
 	for ev, end := events.Next(); end == nil; ev, end = events.Next() {
@@ -111,7 +112,7 @@ func relay(t *Translation, upstream io.Reader) (_ string, err error) {
 		}
 	}
 	if watcher.Complete() {
-		out, err = stream.Finish(out, watcher.Tokens())
+		out, err = stream.Finish(out)
 	}
 	return string(out), err
 }

@@ -1,7 +1,6 @@
 package translate
 
 import (
-	"sluice/internal/model/usage"
 	"sluice/internal/wire"
 	"sluice/internal/wire/jsontree"
 	"sluice/internal/wire/sse"
@@ -14,6 +13,8 @@ import (
 // until it is whole.
 type Stream struct {
 	answer
+	watcher *wire.Watcher
+	plain   *block // the last event only added to its text, so another like it needs no reading
 	from    reader
 	to      writer
 	started bool
@@ -21,27 +22,25 @@ type Stream struct {
 	opened  int
 }
 
-// Stream returns the Stream for the provider's answer.
-func (t *Translation) Stream() *Stream {
-	s := &Stream{answer: answer{Translation: t}}
+// Stream returns the Stream for the answer that a Watcher of the provider's format is following.
+func (t *Translation) Stream(w *wire.Watcher) *Stream {
+	s := &Stream{answer: answer{Translation: t}, watcher: w}
 	s.from, s.to = t.reader(&s.answer), t.writer(&s.answer)
 	return s
 }
 
 // Event appends to dst what the caller should get for ev, which may be nothing. Step is what
-// the provider's Watcher made of it. An error is the provider's fault, and ends the stream.
+// the Watcher has made of it. An error is the provider's fault, and ends the stream.
 func (s *Stream) Event(dst []byte, ev sse.Event, step wire.Step) ([]byte, error) {
-	switch step {
-	case wire.Failure:
+	switch text := s.watcher.Repeated(); {
+	case step == wire.Failure:
 		return dst, errMalformed
-	case wire.Ping:
+	case step == wire.Ping:
 		return dst, nil
-	case wire.End:
-		if data, err := jsontree.Parse(ev.Data); err == nil { // Chat's is a bare word
-			s.from.event(data, ev.Name)
-		}
+	case text != nil && s.plain != nil:
+		s.writeRaw(s.plain, text)
 	default:
-		s.from.event(jsontree.Of(ev.Data), ev.Name)
+		s.read(ev)
 	}
 	if s.size > sse.MaxEventSize {
 		return dst, errTooLarge
@@ -52,13 +51,25 @@ func (s *Stream) Event(dst []byte, ev sse.Event, step wire.Step) ([]byte, error)
 	return dst, nil
 }
 
+func (s *Stream) read(ev sse.Event) {
+	data, err := jsontree.Parse(ev.Data)
+	if s.plain = nil; err != nil { // Chat's last event is a bare word
+		return
+	}
+	size, others := s.size, s.size-s.textSize
+	s.from.event(data, ev.Name)
+	if s.size > size && s.size-s.textSize == others && s.written.kind != call && !s.written.whole {
+		s.plain = s.written
+	}
+}
+
 // Finish appends the closing events. Call it once, and only for a stream that is
 // complete: nothing else tells the caller that the answer is whole.
-func (s *Stream) Finish(dst []byte, tokens usage.Tokens) ([]byte, error) {
+func (s *Stream) Finish(dst []byte) ([]byte, error) {
 	if err := s.to.check(); err != nil {
 		return dst, err
 	}
-	s.tokens = tokens
+	s.tokens = s.watcher.Tokens()
 	return s.to.finish(s.drain(dst, true)), nil
 }
 
