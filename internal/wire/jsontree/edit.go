@@ -17,10 +17,17 @@ func Object() *Node {
 }
 
 // Typed returns an object with the member "type", as most objects in the formats have.
-func Typed(kind string) *Node { return Object().SetText("type", kind) }
+func Typed(kind string) *Node { return Object().Set("type", Text(kind)) }
 
 // Array returns an array of the items that are not nil.
-func Array(items ...*Node) *Node { return (&Node{kind: KindArray, opened: true}).Append(items...) }
+func Array(items ...*Node) *Node {
+	n := &struct {
+		Node
+		few [2]*Node
+	}{}
+	n.Node = Node{kind: KindArray, opened: true, values: n.few[:0]}
+	return n.Append(items...)
+}
 
 // Int returns a number.
 func Int(n int64) *Node { return &Node{kind: KindNumber, raw: strconv.AppendInt(nil, n, 10)} }

@@ -10,7 +10,6 @@ import (
 	"iter"
 	"slices"
 	"strconv"
-	"strings"
 
 	"sluice/internal/wire/jsonscan"
 )
@@ -81,7 +80,7 @@ func (n *Node) open() {
 	names, found := make([]string, 0, usual), make([][]byte, 0, usual)
 	for more := c.Open(n.raw[0]); more; more = c.Next(n.raw[len(n.raw)-1]) {
 		if n.kind == KindObject {
-			names = append(names, word(c.Key()))
+			names = append(names, stringOf(c.Key()))
 		}
 		found = append(found, c.Value())
 	}
@@ -92,25 +91,6 @@ func (n *Node) open() {
 		n.values[i] = &nodes[i]
 	}
 }
-
-// word returns text as a string. Those that a conversation repeats on every turn take no memory.
-func word(text []byte) string {
-	for _, known := range words[min(len(text), len(words)-1)] {
-		if known == string(text) {
-			return known
-		}
-	}
-	return string(text)
-}
-
-// words has them by length.
-var words = func() (byLength [24][]string) {
-	for _, w := range strings.Fields(`type role content text name id input output arguments call_id function tool_calls tool_call_id
-		tool_use_id user assistant tool message tool_use tool_result function_call function_call_output input_text output_text`) {
-		byLength[len(w)] = append(byLength[len(w)], w)
-	}
-	return byLength
-}()
 
 // opens opens the node, if it is of a kind.
 func (n *Node) opens(kind Kind) bool {

@@ -10,6 +10,9 @@ import (
 
 // Text returns a string.
 func Text(text string) *Node {
+	if w := wordFor(text); w != nil {
+		return &w.node
+	}
 	n := &struct { // one allocation, for most
 		Node
 		short [16]byte
@@ -53,7 +56,7 @@ func (n *Node) Contents() []byte {
 }
 
 // Text returns a string, decoded.
-func (n *Node) Text() string { return word(jsonscan.Unescaped(n.Contents())) }
+func (n *Node) Text() string { return stringOf(jsonscan.Unescaped(n.Contents())) }
 
 // Is reports whether the node is a given string.
 func (n *Node) Is(text string) bool {

@@ -22,7 +22,8 @@ func plainContent(object *node, field, textKind string, plain func(part, parts *
 	parts := jsontree.Array()
 	switch content := object.Get(field); content.Kind() {
 	case jsontree.KindString:
-		object.Set(field, jsontree.Array(textPart(textKind, content)))
+		object.Set(field, parts)
+		return plain(textPart(textKind, content), parts)
 	case jsontree.KindNull, jsontree.KindArray:
 	default:
 		return wrong(field, "must be a string or an array")
