@@ -3,6 +3,7 @@ package e2e_test
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
@@ -155,11 +156,37 @@ func TestCodexStopsAtASpentQuotaAndShowsWhy(t *testing.T) {
 		user := start(t, document).createClientKey(`"tokenLimitPerDay":5`)
 		user.post(greeting(model))
 		said, err := codex{model: model}.try(t, patience, user.client, t.TempDir(), "Say hi.")
-		if _, exited := err.(*exec.ExitError); !exited || !strings.Contains(said, "of its 5 tokens for a rolling 24 hours") { //nolint:errorlint // as it came
+		if _, exited := errors.AsType[*exec.ExitError](err); !exited || !strings.Contains(said, "of its 5 tokens for a rolling 24 hours") {
 			t.Errorf("Codex ended with %v and said %s", err, said)
 		}
 		wantCalls(t, provider, 1)
 	})
+}
+
+func TestCodexStopsAtAProviderKeyWithNoBalanceAndShowsWhy(t *testing.T) {
+	t.Parallel()
+	provider, document := speaksResponses.start(t, sim.Options{}, oneKey)
+	provider.FailAlways(keyA, sim.InsufficientQuota)
+	c := startServe(t, document).proxy
+	for range 2 { // the second meets a parked key
+		if said, err := (codex{model: model}).try(t, patience, c, t.TempDir(), "Say hi."); errors.Is(err, context.DeadlineExceeded) || !strings.Contains(said, "for want of a balance") {
+			t.Errorf("Codex ended with %v and said %s", err, said)
+		}
+	}
+	wantCalls(t, provider, 1)
+}
+
+func TestCodexsNewerShapeIsMadePlainForAnotherMakersResponsesServer(t *testing.T) {
+	t.Parallel()
+	dir, _ := folderWithNote(t)
+	provider, document := speaksResponses.start(t, sim.Options{Reply: catNote}, oneKey)
+	c := startServe(t, document+"    model_mapping: {gpt-6-astra: qwen3-coder}\n").proxy
+	if said := (codex{model: "gpt-6-astra"}).run(t, c, dir, "Read the note."); !strings.Contains(said, "Ottilie") {
+		t.Errorf("Codex said %s", said)
+	}
+	if last := provider.LastRequest(); lastSent(provider).Get(`tools.#(name=="exec").type`).Str != "function" || last.Header.Get("X-Openai-Internal-Codex-Responses-Lite") != "" {
+		t.Errorf("the provider got %v %.2000s", last.Header, last.Body)
+	}
 }
 
 func TestCodexShowsWhyAStreamFailed(t *testing.T) {

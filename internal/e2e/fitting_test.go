@@ -41,6 +41,39 @@ func TestALimitThatOverflowsTheWindowIsLoweredAndTheTraceSaysSo(t *testing.T) {
 	})
 }
 
+func TestAnOverflowThatALowerLimitDoesNotMendIsAPromptThatIsTooLong(t *testing.T) {
+	t.Parallel()
+	provider, document := speaksChat.start(t, sim.Options{}, oneKey)
+	for _, limit := range []int64{32000, 31999} {
+		provider.FailWhen(whose("max_tokens", func(n gjson.Result) bool { return n.Int() == limit }), refusing(fmt.Sprintf(
+			"This model's maximum context length is 65536 tokens. However, you requested %d output tokens and your prompt contains at least %d input tokens", limit, 65537-limit)))
+	}
+	resp := startServe(t, document).operator().require(http.StatusBadRequest, http.MethodPost, messagesPath, promptFor(model, "Hello", 32000, false))
+	if wantCalls(t, provider, 2); !strings.HasPrefix(resp.at("error.message").Str, "prompt is too long") {
+		t.Errorf("got %s", resp.body)
+	}
+}
+
+func TestAMappedModelsIDsAreFittedInItsAnswerForTheModelThatWasAskedFor(t *testing.T) {
+	t.Parallel()
+	looks := func(*sim.Prompt) sim.Reply {
+		return sim.Reply{Calls: []sim.Call{{ID: "functions.look:0", Name: "look", Arguments: "{}"}}}
+	}
+	kimi := startVendor(t, "kimi", sim.Options{Reply: looks}).with("model_mapping: {" + sonnetModel + ": kimi-k2.5}")
+	claude := startVendor(t, "claude", sim.Options{Strict: true})
+	c := startServe(t, routingDocument("affinity: false", kimi, claude)).operator()
+
+	answer := c.post(greeting(sonnetModel))
+	again := c.post(`{"stream":true,` + afterCall(sonnetModel, answer)[1:])
+	if id := kimi.LastRequest().Prompt.Turns[1].Calls[0].ID; id != "functions.look:0" || !strings.Contains(again.body, `"id":"`+answer.at("content.0.id").Str+"--") {
+		t.Errorf("Kimi got back %s, and its second answer became %s", id, again.body)
+	}
+	kimi.FailAlways(sim.AnyKey, sim.Overloaded)
+	if got := c.post(afterCall(sonnetModel, answer)).provider(); got != "claude" {
+		t.Errorf("%s answered", got)
+	}
+}
+
 func TestARequestThatSluiceDidNotChangeIsNeitherAdjustedNorCalledTooLong(t *testing.T) {
 	t.Parallel()
 	provider, document := speaker{format: "messages", kind: sim.ZAI}.start(t, sim.Options{Models: []string{model}}, oneKey)

@@ -3,6 +3,7 @@ package e2e_test
 import (
 	"bytes"
 	"net/http"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -31,13 +32,31 @@ func TestAListedFormatGetsTheOriginalBytesAndAnotherIsTranslated(t *testing.T) {
 }
 
 func TestACompatibleServerWithoutResponsesIsSpokenToInChat(t *testing.T) {
+	for status, message := range map[int]string{
+		http.StatusNotFound: "Not Found", http.StatusNotImplemented: "no", http.StatusBadRequest: "This channel does not support the Responses API",
+		http.StatusUnauthorized: "Missing scopes: api.responses.write",
+	} {
+		t.Run(strconv.Itoa(status), func(t *testing.T) {
+			t.Parallel()
+			provider, document := startProvider(t, sim.Options{Kind: sim.OpenAI}, oneKey)
+			provider.FailWhen(toPath(responsesPath), sim.Respond("no route", sim.IsCaller, status, nil, `{"detail":"`+message+`"}`))
+			d := startServe(t, document)
+			d.operator().require(http.StatusOK, http.MethodPost, responsesPath, responsesGreeting)
+			d.operator().post(`{"tools":[{"name":"f","input_schema":{}}],` + greeting("gpt-5.5")[1:])
+			if wantCalls(t, provider, 4); lastSent(provider).Get("reasoning_effort").Str != "none" {
+				t.Errorf("the provider got %s", lastSent(provider).Raw)
+			}
+			d.blamesNoKey()
+		})
+	}
+}
+
+func TestAChatRequestThatResponsesCannotCarryKeepsItsOwnEndpoint(t *testing.T) {
 	t.Parallel()
 	provider, document := startProvider(t, sim.Options{Kind: sim.OpenAI}, oneKey)
-	provider.FailWhen(toPath(responsesPath), sim.Respond("no route", sim.IsCaller, http.StatusNotFound, nil, `{"detail":"Not Found"}`))
-	c := startServe(t, document).operator()
-	c.require(http.StatusOK, http.MethodPost, responsesPath, responsesGreeting)
-	c.post(`{"tools":[{"name":"f","input_schema":{}}],` + greeting("gpt-5.5")[1:])
-	if wantCalls(t, provider, 4); lastSent(provider).Get("reasoning_effort").Str != "none" {
+	body := `{"n":2,"reasoning_effort":"high","tools":[{"type":"function","function":{"name":"f"}}],` + greeting("gpt-5.5")[1:]
+	startServe(t, document).proxy.require(http.StatusOK, http.MethodPost, chatPath, body)
+	if wantCalls(t, provider, 1); lastSent(provider).Raw != body {
 		t.Errorf("the provider got %s", lastSent(provider).Raw)
 	}
 }

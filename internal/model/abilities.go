@@ -43,6 +43,7 @@ type Abilities struct {
 	Phases           bool     // it wants to be told which of its messages were final answers
 
 	OnlyResponses bool      // its maker serves it on no other endpoint
+	ToolsInTurns  bool      // on Responses, it takes tools in an additional_tools item
 	ChatTools     ChatTools // when it takes tools on the Chat endpoint
 
 	NoSampling      bool // it refuses temperature and top_p
@@ -52,6 +53,7 @@ type Abilities struct {
 	NoForcedCalls   bool // tool_choice cannot make it call a tool
 	NoImages        bool // nor files
 	OneSystemPrompt bool // it refuses a system message that is not the first
+	AnswersResults  bool // it refuses a user's turn straight after a tool's
 	NineLetterIDs   bool // a call's id must be nine letters or digits
 	NoSchema        bool // it cannot be given a schema for its answer, nor a strict tool
 }

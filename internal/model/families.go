@@ -14,10 +14,7 @@ import (
 
 // AbilitiesOf tells a model's abilities from its name, with or without a reseller's prefix.
 func AbilitiesOf(name string) Abilities {
-	name = strings.ToLower(name[strings.LastIndexByte(name, '/')+1:])
-	if _, rest, ok := strings.Cut(name, "openai."); ok { // as Bedrock writes it
-		name = rest
-	}
+	name = bare(name)
 	switch {
 	case strings.Contains(name, "claude"):
 		return claude(name)
@@ -26,26 +23,36 @@ func AbilitiesOf(name string) Abilities {
 	case strings.HasPrefix(name, "glm"):
 		return glm(name)
 	case strings.HasPrefix(name, "gemini"):
-		return Abilities{
-			Family: Gemini, Context: 1_048_576, MaxOutput: 65_536, Efforts: effortsFrom("low", "high"),
-			SignsCalls: versionOf(name) >= 30, MaxStops: 5,
-		}
+		return gemini(name)
 	case strings.Contains(name, "deepseek"):
 		return deepSeek(name)
 	case strings.Contains(name, "kimi"):
 		return kimi(name)
 	case hasAny(name, "mistral", "mixtral", "ministral", "codestral", "devstral", "magistral", "pixtral"):
-		return Abilities{Family: Mistral, NineLetterIDs: true, OneSystemPrompt: true}
+		return Abilities{Family: Mistral, NineLetterIDs: true, OneSystemPrompt: true, AnswersResults: true}
 	case hasAny(name, "qwen", "qwq"):
 		return Abilities{Family: Qwen, OneSystemPrompt: true}
 	case strings.HasPrefix(name, "minimax"):
-		return Abilities{Family: MiniMax, OneSystemPrompt: true, NoImages: versionOf(name) < 30}
+		return Abilities{Family: MiniMax, OneSystemPrompt: true, NoImages: strings.HasPrefix(name, "minimax-m") && versionOf(name) < 30}
 	}
 	return Abilities{}
 }
 
+// bare returns a name in lower case, without a prefix such as "openai/" or Bedrock's "us.openai.".
+func bare(name string) string {
+	name = strings.ToLower(name[strings.LastIndexByte(name, '/')+1:])
+	for {
+		prefix, rest, ok := strings.Cut(name, ".")
+		if !ok || strings.ContainsAny(prefix, "0123456789") || prefix == "deepseek" {
+			return name
+		}
+		name = rest
+	}
+}
+
 func claude(name string) Abilities {
-	v := versionOf(name[strings.Index(name, "claude"):])
+	_, version, _ := strings.Cut(name, "claude")
+	v := versionOf(version)
 	if v == 0 {
 		return Abilities{Family: Claude, OneSampler: true} // an alias is taken for a recent model
 	}
@@ -87,7 +94,7 @@ func gpt(name string) Abilities {
 		a.Context, a.MaxOutput = olderGPTLimits(name)
 	default:
 		a.Context, a.MaxOutput, a.Efforts = 272_000, 128_000, gptEfforts(name, v) // the window that is left for input
-		a.NoSampling, a.NoStops, a.Phases = true, true, v >= 53
+		a.NoSampling, a.NoStops, a.Phases, a.ToolsInTurns = true, true, v >= 53, v >= 56
 		if v >= 54 && !hasAny(name, "mini", "nano") {
 			a.Context = 922_000
 		}
@@ -139,7 +146,7 @@ func gptEfforts(name string, v int) []string {
 
 func glm(name string) Abilities {
 	v := versionOf(name)
-	sees := strings.Contains(name, "v") || v >= 53 && strings.Contains(name, "flash") // glm-4.6v, glm-5v-turbo
+	sees := strings.HasPrefix(strings.TrimLeft(name, "glm-.p0123456789"), "v") || v >= 53 && strings.Contains(name, "flash") // glm-4.6v
 	a := Abilities{Family: GLM, Context: int64(known[name].context), MaxStops: 1, NoImages: !sees, AlwaysThinks: v >= 53}
 	switch {
 	case v >= 53:
@@ -154,6 +161,15 @@ func glm(name string) Abilities {
 		a.Context, a.MaxOutput = 128_000, 32_768
 	case v == 45:
 		a.Context, a.MaxOutput = 64_000, 16_384
+	}
+	return a
+}
+
+func gemini(name string) Abilities {
+	v := versionOf(name)
+	a := Abilities{Family: Gemini, Context: 1_048_576, MaxOutput: 65_536, Efforts: CommonEfforts, SignsCalls: v >= 30, MaxStops: 5}
+	if v == 25 && !strings.Contains(name, "pro") {
+		a.Efforts = append([]string{"none"}, CommonEfforts...)
 	}
 	return a
 }
@@ -191,8 +207,8 @@ func effortsFrom(least, most string) []string {
 }
 
 // version is compiled on first use, to keep it out of a cold start. A second number of
-// several digits is a date or a size.
-var version = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^\D*(\d)(?:[-.](\d)(?:\D|$))?`) })
+// several digits is a date or a size. Fireworks writes the point as "p".
+var version = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^\D*(\d)(?:[-.p](\d)(?:\D|$))?`) })
 
 // versionOf returns the first version in a name, in tenths: 4.6 is 46. It is 0 if there is none.
 func versionOf(name string) int {

@@ -109,3 +109,24 @@ func (o Outcome) Misses(id string) bool {
 	absent := o.Status == http.StatusNotFound || strings.Contains(message, "not found") || strings.Contains(message, "not exist")
 	return o.Code == "previous_response_not_found" || absent && strings.Contains(o.Message, id)
 }
+
+// LacksEndpoint reports whether an error says that the server has no such endpoint, by its
+// name. If lenient, any 403 or 404 counts. Forging that only has the forger's request sent again.
+func (o Outcome) LacksEndpoint(name string, lenient bool) bool {
+	message := strings.ToLower(o.Message)
+	says := func(phrases ...string) bool {
+		return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(message, phrase) })
+	}
+	switch o.Status {
+	case http.StatusMethodNotAllowed, http.StatusNotImplemented:
+		return true
+	case http.StatusNotFound: // anything else that is missing is named, in quotes
+		return lenient || says(name) || !says("model", "'", "`", `"`)
+	case http.StatusForbidden:
+		return lenient && o.Kind == NotEntitled || says(name)
+	case http.StatusBadRequest, http.StatusUnauthorized, http.StatusInternalServerError:
+		return says("not implemented") || says(name+" api", "/"+name, "."+name+".") && says("not support", "unsupported", "missing scopes", "not enabled") &&
+			(lenient || !says("parameter"))
+	}
+	return false
+}

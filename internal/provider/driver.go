@@ -72,16 +72,17 @@ func hostOf(address string) string {
 
 // Call is one request to a provider.
 type Call struct {
-	Format wire.Format // the one that the provider is spoken to in
-	Method string
-	Path   string // as a caller would write it, escaped, from /v1
-	Query  string
-	Header http.Header // the caller's
-	Body   *Body
-	JSON   bool     // the body is JSON, whatever the caller labelled it
-	Once   bool     // it must not reach the provider twice
-	Betas  []string // that the body needs
-	Via    string   // the value of ViaHeader, if any
+	Format   wire.Format // the one that the provider is spoken to in
+	Method   string
+	Path     string // as a caller would write it, escaped, from /v1
+	Query    string
+	Header   http.Header // the caller's
+	Body     *Body
+	JSON     bool     // the body is JSON, whatever the caller labelled it
+	Reshaped bool     // the body has another shape than the caller's headers of its format announce
+	Once     bool     // it must not reach the provider twice
+	Betas    []string // that the body needs
+	Via      string   // the value of ViaHeader, if any
 
 	Credential Credential
 }

@@ -40,7 +40,7 @@ func requestHeader(call *Call, betas []string) http.Header {
 	ofFormat := ownHeaders(call.Format)
 	h := make(http.Header, len(call.Header)+2)
 	for name, values := range call.Header {
-		if toAnyProvider.has(name) || ofFormat.has(name) {
+		if toAnyProvider.has(name) || ofFormat.has(name) && !call.Reshaped {
 			h[name] = values
 		}
 	}

@@ -20,8 +20,7 @@ func (s Server) Abilities(name string) model.Abilities {
 	return model.AbilitiesOf(name)
 }
 
-// Target describes a model on the server, spoken to in a format. Account is the one that
-// the operator has stated for the key, if any.
+// Target describes a model on the server, spoken to in a format. Account is the key's.
 func (s Server) Target(f wire.Format, name, account string) wire.Target {
 	t := wire.Target{Format: f, Model: name, Abilities: s.Abilities(name), Quirks: s.Driver().Quirks(f)}
 	if p := s.Type.Preset(); p.ShowsImages && f == messages.Format && model.MakerOf(name) == p.Maker {

@@ -10,6 +10,7 @@ import (
 
 	"sluice/internal/outcome"
 	"sluice/internal/wire"
+	"sluice/internal/wire/fit"
 	"sluice/internal/wire/sse"
 	"sluice/internal/wire/translate"
 )
@@ -118,6 +119,7 @@ func cutShort(err error) outcome.Outcome {
 // renderer turns a provider's events into the caller's.
 type renderer struct {
 	translation *translate.Stream // nil where the formats match
+	ids         *fit.AnswerIDs    // nil where they stay as they are
 	hideUsage   bool              // it was Sluice that asked for the usage chunk
 }
 
@@ -125,7 +127,7 @@ func (x *exchange) renderer(r *result) renderer {
 	if r.translated() {
 		return renderer{translation: r.asked.translation.Stream(r.watcher)}
 	}
-	return renderer{hideUsage: !x.request.IncludeUsage}
+	return renderer{ids: fit.NewAnswerIDs(x.request, r.asked.target), hideUsage: !x.request.IncludeUsage}
 }
 
 func (rd renderer) event(dst []byte, ev sse.Event, step wire.Step) ([]byte, error) {
@@ -134,6 +136,8 @@ func (rd renderer) event(dst []byte, ev sse.Event, step wire.Step) ([]byte, erro
 		return rd.translation.Event(dst, ev, step)
 	case step == wire.UsageOnly && rd.hideUsage:
 		return dst, nil
+	case rd.ids != nil:
+		return rd.ids.Event(dst, ev), nil
 	default:
 		return append(dst, ev.Raw...), nil
 	}
@@ -167,6 +171,8 @@ func (x *exchange) relayWhole(_ context.Context, resp *http.Response, r *result)
 			return r.untranslatable(err)
 		}
 		body.bytes = append(body.bytes[:0], translated...)
+	} else if ids := fit.NewAnswerIDs(x.request, r.asked.target); ids != nil {
+		body.bytes = append(body.bytes[:0], ids.Body(body.bytes)...)
 	}
 	if !x.out.begin(whole, resp.StatusCode, x.responseHeader(r), body) {
 		return malformed("it did not stream its answer, as the request asked")

@@ -35,7 +35,7 @@ type result struct {
 	driver     provider.Driver
 	keyID      string
 	credential provider.Credential
-	account    string // that the operator has stated for the key
+	account    string
 	asked      prepared
 	began      time.Time
 	hangUp     func() // ends the call
@@ -45,6 +45,7 @@ type result struct {
 	watcher      *wire.Watcher // nil unless an answer began
 	firstContent time.Duration // 0 if the caller was sent none
 	took         time.Duration
+	absent       bool        // the provider seems not to have the endpoint
 	wasted       bool        // the model answered, but the answer is of no use
 	unsendable   *wire.Error // why no call could be made, if none was
 	last         bool        // it failed, and no other attempt follows
@@ -69,12 +70,9 @@ func (r *result) forPool() pool.Result {
 func (x *exchange) attempt(ctx context.Context, ticket *pool.Ticket) *result {
 	r := &result{target: x.decision.Targets[ticket.Target], credential: x.caller.Own, began: time.Now()}
 	if key := ticket.Key; key != nil {
-		r.keyID, r.credential = key.ID, provider.Credential{Secret: key.Secret}
+		r.keyID, r.account, r.credential = key.ID, key.Account, provider.Credential{Secret: key.Secret}
 		if model, ok := r.target.KeyModels[key.ID]; ok {
 			x.routing.UseModel(&r.target, model)
-		}
-		if key.AccountStated {
-			r.account = key.Account
 		}
 	}
 	x.last, r.driver = r, r.target.Provider.Server().Driver()

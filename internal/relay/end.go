@@ -66,7 +66,7 @@ func (x *exchange) fail(f *failure) (cut bool) {
 		out.end(nil)
 	case uncommitted:
 		maps.Copy(out.w.Header(), x.debugHeader(x.last))
-		wire.WriteError(out.w, x.to.Format, &worded)
+		x.record.Status = wire.WriteError(out.w, x.to.Format, &worded)
 	case out.form == opaque:
 		return true
 	default:

@@ -103,7 +103,7 @@ func (x *exchange) poolError(ctx context.Context, r *pool.Refusal) *wire.Error {
 		return e
 	}
 	outlook := x.relay.Pool.Outlook(ctx, x.want(0))
-	e.NoRetry = outlook.Hopeless
+	e.NoRetry, e.Unfunded = outlook.Hopeless, outlook.Hopeless && outlook.Fault == outcome.Unfunded
 	if r.Reason == pool.RateLimited {
 		e.Status = http.StatusTooManyRequests
 	} else if outlook.Fault != "" {
@@ -195,6 +195,6 @@ func (x *exchange) gaveUp(ctx context.Context, r *result) *failure {
 			f.err.RetryAfter = max(outlook.ReadyIn, min(r.RetryAfter, time.Minute))
 		}
 	}
-	f.err.NoRetry = outlook.Hopeless
+	f.err.NoRetry, f.err.Unfunded = outlook.Hopeless, outlook.Hopeless && r.Kind == outcome.Unfunded
 	return f
 }

@@ -92,6 +92,7 @@ func (x *exchange) askModel(ctx context.Context, r *result) {
 	}
 	x.call(ctx, call, r, limits, x.relayAnswer)
 	x.searchOn(r, x.stateID())
+	x.checkEndpoint(r)
 	x.checkOverflow(r)
 	x.meter(ctx, r)
 }

@@ -3,7 +3,7 @@ package relay
 import (
 	"context"
 	"net/http"
-	"strings"
+	"slices"
 
 	"sluice/internal/outcome"
 	"sluice/internal/route"
@@ -30,10 +30,10 @@ func (x *exchange) mend(ctx context.Context, r *result) bool {
 		return false
 	case r.ForeignSignature && x.dropThinking(ctx, r):
 		return true
-	case r.Kind != outcome.Caller || x.job.endpoint != outcome.Generate:
-		return false
+	case r.absent || r.unsendable != nil && x.hasNative(r):
+		return x.avoidEndpoint(r)
 	}
-	return x.avoidEndpoint(r) || x.adjust(ctx, r)
+	return r.Kind == outcome.Caller && x.job.endpoint == outcome.Generate && x.adjust(ctx, r)
 }
 
 // dropThinking leaves out the reasoning that another provider or account signed.
@@ -51,15 +51,32 @@ func (x *exchange) dropThinking(ctx context.Context, r *result) bool {
 	return x.mends.noThoughts
 }
 
-// avoidEndpoint turns to a provider's other formats, if it lacks one that it was only presumed to have.
-func (x *exchange) avoidEndpoint(r *result) bool {
+// checkEndpoint notices that a provider lacks a format which it was only presumed to have.
+// Such servers say so with any status, and none of those is the key's fault.
+func (x *exchange) checkEndpoint(r *result) {
 	t := &r.target
-	absent := r.Status == http.StatusMethodNotAllowed || r.Status == http.StatusNotFound && !strings.Contains(strings.ToLower(r.Code+r.Message), "model")
-	if !absent || x.binding != nil || !t.Provider.Server().MayLack(t.Format) {
+	if r.errorBody == nil || r.Kind == outcome.Unfit || r.Misses(x.stateID()) || !t.Provider.Server().MayLack(t.Format) {
+		return
+	}
+	// A caller of that format must still hear of its own mistakes, such as a model that does not exist.
+	if r.absent = r.LacksEndpoint(t.Format.String(), t.Format != x.to.Format); r.absent {
+		r.Kind, r.Scope = outcome.Caller, outcome.ScopeRequest
+	}
+}
+
+// hasNative reports whether r's provider also speaks the caller's format, and r is not in it.
+func (x *exchange) hasNative(r *result) bool {
+	return r.target.Format != x.to.Format && slices.Contains(r.driver.Formats(), x.to.Format)
+}
+
+// avoidEndpoint turns to a provider's other formats.
+func (x *exchange) avoidEndpoint(r *result) bool {
+	e := route.Endpoint{Provider: r.target.Provider.Name, Format: r.target.Format}
+	if slices.Contains(x.routing.Absent, e) || slices.Contains(x.routing.Absent, route.Endpoint{Provider: e.Provider, Format: x.to.Format}) {
 		return false
 	}
-	x.routing.Absent = append(x.routing.Absent, route.Endpoint{Provider: t.Provider.Name, Format: t.Format})
-	x.mends.notes += "; " + t.Provider.Name + " has no " + t.Format.Path()
+	x.routing.Absent = append(x.routing.Absent, e)
+	x.mends.notes += "; " + e.Provider + " did not take it at " + e.Format.Path()
 	return true
 }
 
@@ -87,7 +104,7 @@ func (x *exchange) differs(ctx context.Context, r *result, target wire.Target) b
 // checkOverflow keeps a limit on output that is too high from passing for a prompt that is
 // too long. An agent would compact its conversation in vain.
 func (x *exchange) checkOverflow(r *result) {
-	if !r.PromptTooLong {
+	if lowered := x.mends.provider != "" && x.mends.target.MaxOutput == r.asked.Limit; !r.PromptTooLong || lowered {
 		return
 	}
 	if _, fits := fit.Room(r.Message, r.asked.Limit, x.request.RoughTokens()); fits {

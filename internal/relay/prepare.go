@@ -13,7 +13,7 @@ import (
 type prepared struct {
 	fit.Result
 	target      wire.Target
-	translation *translate.Translation // nil where the formats match
+	translation *translate.Translation // nil if the answer needs none
 }
 
 // modelCall prepares the request for r's target. Its error says why the target cannot carry it.
@@ -23,7 +23,7 @@ func (x *exchange) modelCall(ctx context.Context, r *result) (call *provider.Cal
 	}
 	call = x.newCall(r, r.asked.Body...)
 	if call.JSON, call.Betas = true, r.asked.Betas; r.translated() {
-		call.Path, call.Query = r.target.Format.Path(), ""
+		call.Path, call.Query, call.Reshaped = r.target.Format.Path(), "", r.target.Format == x.to.Format
 	}
 	return call, nil
 }
@@ -45,7 +45,7 @@ func (x *exchange) describe(r *result) wire.Target {
 
 // prepare leaves the caller's own bytes where neither the format nor the model changes.
 func (x *exchange) prepare(ctx context.Context, r *result, target wire.Target) (prepared, error) {
-	if target.Format == x.to.Format {
+	if !translate.Needed(x.request, target) {
 		req := x.relay.Affinity.DropForeignThinking(ctx, x.request, r.target.Provider)
 		return prepared{Result: fit.Native(req, target), target: target}, nil
 	}

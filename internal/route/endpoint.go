@@ -2,6 +2,7 @@ package route
 
 import (
 	"slices"
+	"strings"
 
 	"sluice/internal/wire"
 	"sluice/internal/wire/translate"
@@ -43,7 +44,11 @@ func (p *planner) formatFor(pr *entry) (wire.Format, bool) {
 // endpoints, it also sets the format.
 func (in *Input) UseModel(t *Target, model string) {
 	limited, ok := t.Format.(wire.Limited)
-	if t.Model = model; !ok || in.Request == nil || len(t.spoken) < 2 || limited.Suits(t.Provider.Server().Abilities(model), in.Request) {
+	if t.Model = model; !ok || in.Request == nil || len(t.spoken) < 2 {
+		return
+	}
+	// A reseller that puts a prefix on its names translates for itself, and has fields of its own.
+	if resold := strings.Contains(model, "/") && !t.Changes(in.Request); resold || limited.Suits(t.Provider.Server().Abilities(model), in.Request) {
 		return
 	}
 	for _, f := range t.spoken {

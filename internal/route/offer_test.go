@@ -113,6 +113,7 @@ func TestAModelIsSentToTheOnlyEndpointThatCanServeTheRequest(t *testing.T) {
 		{openai, chat.Format, "gpt-5.6-sol", tools, responses.Format},
 		{openai, chat.Format, "gpt-5.6-sol", tools + `,"reasoning_effort":"none"`, chat.Format},
 		{openai, chat.Format, "gpt-6-astra", tools + `,"reasoning_effort":"none"`, responses.Format},
+		{openai, chat.Format, "openai/gpt-5-codex", tools, chat.Format},
 		{onlyChat, messages.Format, "gpt-6-astra", tools, chat.Format},
 		{onlyChat, responses.Format, "gpt-5", "", chat.Format},
 	} {

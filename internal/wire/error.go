@@ -23,6 +23,7 @@ type Error struct {
 	Message    string
 	RequestID  string        // the provider's, if the error is
 	RetryAfter time.Duration // sent in whole seconds, rounded up
+	Unfunded   bool          // the gateway has no key left with a balance or a plan
 	NoRetry    bool          // tells the SDKs not to try again by themselves
 }
 
@@ -83,9 +84,19 @@ func FromOutcome(o outcome.Outcome, overloaded int) *Error {
 	return e
 }
 
-// WriteError sends e as a whole response.
-func WriteError(w http.ResponseWriter, f Format, e *Error) {
-	body, h := f.ErrorBody(e), w.Header()
+// Rewording is a Format whose clients need more than the usual status and headers to act on some errors.
+type Rewording interface {
+	// Reword may add headers, and returns the error to send.
+	Reword(Error, http.Header) *Error
+}
+
+// WriteError sends e as a whole response, and returns its status.
+func WriteError(w http.ResponseWriter, f Format, e *Error) int {
+	h := w.Header()
+	if own, ok := f.(Rewording); ok {
+		e = own.Reword(*e, h)
+	}
+	body := f.ErrorBody(e)
 	h.Set("Content-Type", "application/json")
 	h.Set("Content-Length", strconv.Itoa(len(body)))
 	h.Set("X-Content-Type-Options", "nosniff")
@@ -99,11 +110,9 @@ func WriteError(w http.ResponseWriter, f Format, e *Error) {
 	if e.NoRetry {
 		h.Set("X-Should-Retry", "false")
 	}
-	if own, ok := f.(interface{ ErrorHeader(http.Header, *Error) }); ok {
-		own.ErrorHeader(h, e)
-	}
 	w.WriteHeader(e.status())
 	_, _ = w.Write(body) // a caller that has gone cannot be told
+	return e.status()
 }
 
 // Alternatives words some names for an error's message: "a, b or c".

@@ -21,6 +21,7 @@ type Request struct {
 	Messages     int // turns in the conversation
 	SystemChars  int // bytes of system prompt, as written in the JSON
 	HasTools     bool
+	ToolsInTurns bool // a turn brings some of them
 	HasImages    bool
 	HasAssistant bool   // the model has spoken before
 	HasThinking  bool   // an earlier turn holds a thinking block

@@ -29,6 +29,7 @@ var complaints = []complaint{
 	{[]string{"reasoning_content"}, nil, "reasoning_content left out", func(t *wire.Target) { t.RefusesReasoning = true }},
 	{[]string{"thought_signature", "thought signature"}, []string{"missing"}, "a stand-in thought signature added", func(t *wire.Target) { t.SignsCalls = true }},
 	{[]string{"call id", "call_id", "tool_use.id", "tool_use_id"}, []string{"length", "pattern", "too long", "unique", "a-z"}, "call ids shortened", func(t *wire.Target) { t.NineLetterIDs = true }},
+	{[]string{"role 'user' after role 'tool'"}, nil, "a turn put between a tool's and a user's", func(t *wire.Target) { t.AnswersResults = true }},
 	{[]string{"tool_choice", "tool choice"}, nil, "a forced call asked for in words", func(t *wire.Target) { t.NoForcedCalls = true }},
 	{[]string{"system message", "system role", "role 'system'", `role "system"`, "role: system", "developer"}, nil, "later system messages sent as user text", func(t *wire.Target) { t.OneSystemPrompt = true }},
 	{[]string{"not support image", "n't support image", "support image input", "image input is not", "image inputs are not", "images are not supported",

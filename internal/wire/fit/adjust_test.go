@@ -7,6 +7,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
+	"sluice/internal/model"
 	"sluice/internal/outcome"
 	"sluice/internal/wire/chat"
 	"sluice/internal/wire/jsontree"
@@ -70,6 +71,7 @@ func TestA400IsAnsweredWithTheChangeThatItNames(t *testing.T) {
 		"max_tokens is too large: 128000. This model supports at most 16384 completion tokens, whereas you provided 128000.":  "lowered to 16384",
 		"Invalid max_tokens value, the valid range of max_tokens is [1, 8192]":                                                "lowered to 8192",
 		"max_tokens: 128000 > 64000, which is the maximum allowed number of output tokens for acme-4-5-20251001.":             "lowered to 64000",
+		"max_tokens=128000 cannot be greater than max_model_len=max_total_tokens=65536.":                                      "lowered to 65411",
 		"Unsupported parameter: 'max_tokens' is not supported with this model. Use 'max_completion_tokens' instead.":          "renamed",
 		"Unsupported value: 'temperature' does not support 0.5 with this model.":                                              "temperature",
 		"Unsupported parameter: 'stop' is not supported with this model.":                                                     "stop sequences",
@@ -99,9 +101,13 @@ func FuzzAny400LeadsToASoundRequestOrToNone(f *testing.F) {
 		f.Add(message)
 	}
 	f.Add("sl_f-2eg-3a0--X")
+	f.Add("us.openai.gpt-5.1-pro")
 	f.Fuzz(func(t *testing.T, text string) {
 		adjusted(t, text)
-		// The same text serves as a call's id.
+		// The same text serves as a model's name, and as a call's id.
+		if a := model.AbilitiesOf(text); a.Efforts != nil && model.NearestEffort("none", a.Efforts) == "" {
+			t.Fatalf("the model %q has no effort to choose", text)
+		}
 		portable := PortableID(text, "TAG")
 		if back := originalID(portable); !allLegal(portable) || !allLegal(text) && utf8.ValidString(text) && back != text || !utf8.ValidString(originalID(strings.ToValidUTF8(text, ""))) {
 			t.Fatalf("the id %q became %q and then %q", text, portable, back)

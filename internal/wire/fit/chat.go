@@ -43,7 +43,7 @@ func (f *fitter) cacheKey() {
 // chatLimit gives the limit the one of its two names that the target knows.
 func (f *fitter) chatLimit() {
 	name, other := "max_tokens", "max_completion_tokens"
-	if f.OpenAIFields {
+	if f.OpenAIFields && !slices.Contains(f.Refuses, other) {
 		name, other = other, name
 	}
 	if limit := f.body.Get(other); limit != nil && (f.Family != "" || f.OpenAIFields || slices.Contains(f.Refuses, other)) {
@@ -101,9 +101,9 @@ func (f *fitter) instructChat(text *jsontree.Node) {
 }
 
 func (f *fitter) chatTurns() {
-	var first *jsontree.Node
+	var opening []*jsontree.Node // the system messages before any other
 	ids, leading := f.callIDs(), true
-	f.body.Get("messages").Rewrite(func(turn *jsontree.Node) *jsontree.Node {
+	turns := f.body.Get("messages").Rewrite(func(turn *jsontree.Node) *jsontree.Node {
 		content, system := turn.Get("content"), isSystem(turn)
 		if leading = leading && system; system && !f.OpenAIFields && (f.Family != "" || f.OneSystemPrompt) {
 			turn.SetText("role", "system")
@@ -111,11 +111,10 @@ func (f *fitter) chatTurns() {
 		switch {
 		case system && f.OneSystemPrompt && !leading:
 			turn.SetText("role", "user").Set("content", Reminder(chatText(content)))
-		case system && f.OneSystemPrompt && first != nil:
-			first.Set("content", jsontree.Join("\n\n", chatText(first.Get("content")), chatText(content)))
-			return nil
-		case system:
-			first = turn
+		case system && f.OneSystemPrompt:
+			if opening = append(opening, chatText(content)); len(opening) > 1 {
+				return nil
+			}
 		case f.NoImages && withoutAttachments(content, "text"):
 			turn.Set("content", chatText(content)) // servers of text models take nothing else
 		}
@@ -123,6 +122,26 @@ func (f *fitter) chatTurns() {
 		f.chatCalls(turn, ids)
 		return turn
 	})
+	if len(opening) > 1 {
+		turns.Items()[0].Set("content", jsontree.Join("\n\n", opening...))
+	}
+	if f.AnswersResults {
+		f.answerResults(turns.Items())
+	}
+}
+
+// answerResults puts a word of the assistant's between a tool's turn and a user's.
+func (f *fitter) answerResults(turns []*jsontree.Node) {
+	all := jsontree.Array()
+	for i, turn := range turns {
+		if i > 0 && turn.Get("role").Is("user") && turns[i-1].Get("role").Is("tool") {
+			all.Append(jsontree.Object().SetText("role", "assistant").SetText("content", "Noted."))
+		}
+		all.Append(turn)
+	}
+	if all.Len() > len(turns) {
+		f.body.Set("messages", all)
+	}
 }
 
 // unchecked is what Google gives to send in place of a thought signature that is lost.
@@ -142,8 +161,11 @@ func (f *fitter) chatCalls(turn *jsontree.Node, ids *callIDs) {
 		turn.Delete("reasoning_content")
 	case reasoning != nil:
 		f.NeedsReasoning = f.NeedsReasoning || f.written // so it is a reasoning model, whatever its name
-	case f.NeedsReasoning && len(calls) > 0:
+	case !f.NeedsReasoning || len(calls) == 0:
+	case f.Family == model.DeepSeek:
 		turn.SetText("reasoning_content", "")
+	default:
+		turn.SetText("reasoning_content", " ") // to Kimi, an empty one is missing
 	}
 }
 

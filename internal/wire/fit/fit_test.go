@@ -67,9 +67,11 @@ func TestMessagesRequestsFitTheirModel(t *testing.T) {
 		"a later system turn":      {"claude-haiku-4-5", `"messages":[{"role":"system","content":"B"}]`, "messages.0.[role,content.0.text]", `["user","<system-reminder>\nB\n</system-reminder>"]`},
 		"an image in a result":     {"deepseek-v4-pro", `"messages":[{"content":[{"type":"tool_result","content":[` + screenshot + `]}]}]`, "messages.0.content.0.content.0.text", leftOut},
 		"another provider's ids":   {"claude-opus-5", `"messages":[{"content":[{"type":"tool_use","id":"f.g:0"},{"type":"tool_result","tool_use_id":"f.g:0"}]}]`, "messages.0.content.[0.id,1.tool_use_id]", `["sl_f-2eg-3a0","sl_f-2eg-3a0"]`},
-		"an id that was repeated":  {"claude-opus-5", `"messages":[{"content":[{"type":"tool_use","id":"c"},{"type":"tool_use","id":"c"},{"type":"tool_result","tool_use_id":"c"}]}]`, "messages.0.content.[0.id,1.id,2.tool_use_id]", `["c","c_again2","c_again2"]`},
+		"an id that was repeated":  {"claude-opus-5", `"messages":[{"content":[{"type":"tool_use","id":"c"},{"type":"tool_use","id":"c"},{"type":"tool_result","tool_use_id":"c"},{"type":"tool_result","tool_use_id":"c"}]}]`, "messages.0.content.[0.id,1.id,2.tool_use_id,3.tool_use_id]", `["c","c_again2","c","c_again2"]`},
 		"Kimi's own ids":           {"kimi-k3", `"messages":[{"content":[{"type":"tool_use","id":"sl_f-2eg-3a0--X"}]}]`, "messages.0.content.0.id", `"f.g:0"`},
-		"a tool with alternatives": {"claude-opus-5", `"tools":[{"input_schema":{"oneOf":[{"properties":{"a":{}}}]}}]`, "tools.0.input_schema", `{"type":"object","properties":{"a":{}},"description":"{oneOf: [{\"properties\":{\"a\":{}}}]}"}`},
+		"a tool with alternatives": {"claude-opus-5", `"tools":[{"input_schema":{"oneOf":[{"properties":{"a":{}}}]}}]`, "tools.0.input_schema", `{"type":"object","description":"{oneOf: [{\"properties\":{\"a\":{}}}]}","properties":{"a":{}}}`},
+		"a tool that refers":       {"claude-opus-5", `"tools":[{"input_schema":{"allOf":[{"$ref":"#/$defs/A"}],"$defs":{"A":{"properties":{"a":{}}}}}}]`, "tools.0.input_schema.properties", `{"a":{}}`},
+		"a schema with a map":      {"claude-opus-5", `"output_config":{"format":{"schema":{"additionalProperties":{"type":"number"}}}}`, `[output_config,system.#(text%"*additionalProperties*")#|#]`, "[1]"},
 		"a schema's limits": {"claude-opus-5",
 			`"output_config":{"format":{"schema":{"$schema":"x","type":"object","properties":{"minimum":{"description":"Age.","minimum":0},"b":{"oneOf":[{"format":"x"}],"minItems":1}}}}}`,
 			"output_config.format.schema",
@@ -81,21 +83,23 @@ func TestChatRequestsFitTheirModel(t *testing.T) {
 	const fiveStops, called = `"stop":["a","b","c","d","e"]`, `"messages":[{"role":"assistant","tool_calls":[{"id":"toolu_01AbCdEfGh"}]},{"role":"tool","tool_call_id":"toolu_01AbCdEfGh"}]`
 	short := `"` + nineLetters("toolu_01AbCdEfGh") + `"`
 	wantFitted(t, chat.Format, map[string]fitting{
-		"no stops":             {"o3", fiveStops, "[stop]", "[]"},
-		"four stops":           {"gpt-4o", fiveStops, "stop.#", "4"},
-		"one stop":             {"glm-5", fiveStops, "stop", `["a"]`},
-		"a reseller's prefix":  {"openai/gpt-5.5", `"max_tokens":9,"temperature":0`, "[max_completion_tokens,max_tokens,temperature]", "[9]"},
-		"an old model's limit": {"gpt-4", `"max_tokens":128000,"reasoning_effort":"high"`, "[max_completion_tokens,reasoning_effort]", "[4096]"},
-		"the other limit":      {"glm-5", `"max_completion_tokens":9`, "[max_tokens]", "[9]"},
-		"the least effort":     {"gpt-5", `"reasoning_effort":"none"`, "reasoning_effort", `"minimal"`},
-		"thinking always":      {"glm-5.3", `"thinking":{"type":"disabled"}`, "[thinking.type,reasoning_effort]", `["enabled","low"]`},
-		"Mistral's ids":        {"mistral-large", called, "messages.[0.tool_calls.0.id,1.tool_call_id]", "[" + short + "," + short + "]"},
-		"a lost signature":     {"gemini-3-pro", called, "messages.0.tool_calls.0.extra_content", unchecked},
-		"lost reasoning":       {"deepseek-v4-pro", called, "messages.0.reasoning_content", `""`},
-		"an image":             {"deepseek-v4-pro", `"messages":[{"content":[{"type":"image_url"}]}]`, "messages.0.content", leftOut},
-		"an array":             {"gpt-5", `"tools":[{"function":{"strict":true,"parameters":{"type":"object","properties":{"a":{"type":"array"}}}}}]`, "tools.0.function.[strict,parameters.properties.a.items]", "[false,{}]"},
-		"Gemini's keywords":    {"gemini-3-pro", `"tools":[{"function":{"parameters":{"properties":{"a":{"const":1}}}}}]`, "tools.0.function.parameters.properties.a", `{"description":"{const: 1}"}`},
-		"usage is still asked": {"o3", fiveStops + `,"stream":true`, "stream_options.include_usage", "true"},
+		"no stops":              {"o3", fiveStops, "[stop]", "[]"},
+		"four stops":            {"gpt-4o", fiveStops, "stop.#", "4"},
+		"one stop":              {"glm-5", fiveStops, "stop", `["a"]`},
+		"a reseller's prefix":   {"openai/gpt-5.5", `"max_tokens":9,"temperature":0`, "[max_completion_tokens,max_tokens,temperature]", "[9]"},
+		"an old model's limit":  {"gpt-4", `"max_tokens":128000,"reasoning_effort":"high"`, "[max_completion_tokens,reasoning_effort]", "[4096]"},
+		"the other limit":       {"glm-5", `"max_completion_tokens":9`, "[max_tokens]", "[9]"},
+		"the least effort":      {"gpt-5", `"reasoning_effort":"none"`, "reasoning_effort", `"minimal"`},
+		"thinking always":       {"glm-5.3", `"thinking":{"type":"disabled"}`, "[thinking.type,reasoning_effort]", `["enabled","low"]`},
+		"Mistral's ids":         {"mistral-large", called, "messages.[0.tool_calls.0.id,1.tool_call_id]", "[" + short + "," + short + "]"},
+		"a lost signature":      {"gemini-3-pro", called, "messages.0.tool_calls.0.extra_content", unchecked},
+		"lost reasoning":        {"deepseek-v4-pro", called, "messages.0.reasoning_content", `""`},
+		"Kimi's lost reasoning": {"kimi-k2.5", called, "messages.0.reasoning_content", `" "`},
+		"a user after a tool":   {"mistral-large", `"messages":[{"role":"tool"},{"role":"system","content":"A"}]`, "messages.#.role", `["tool","assistant","user"]`},
+		"an image":              {"deepseek-v4-pro", `"messages":[{"content":[{"type":"image_url"}]}]`, "messages.0.content", leftOut},
+		"an array":              {"gpt-5", `"tools":[{"function":{"strict":true,"parameters":{"type":"object","properties":{"a":{"type":"array"}}}}}]`, "tools.0.function.[strict,parameters.properties.a.items]", "[false,{}]"},
+		"Gemini's keywords":     {"gemini-3-pro", `"tools":[{"function":{"parameters":{"properties":{"a":{"const":1}}}}}]`, "tools.0.function.parameters.properties.a", `{"description":"{const: 1}"}`},
+		"usage is still asked":  {"o3", fiveStops + `,"stream":true`, "stream_options.include_usage", "true"},
 		"system messages": {"Qwen/Qwen3-Coder", `"messages":[{"role":"developer","content":"A"},{"role":"system","content":"B"},{"role":"user","content":"hi"},{"role":"system","content":"C"}]`,
 			"messages.#.[role,content]", `[["system","A\n\nB"],["user","hi"],["user","<system-reminder>\nC\n</system-reminder>"]]`},
 	})
@@ -142,6 +146,16 @@ func TestTranslatedThinkingMayBeDroppedByAClaudeThatBindsIt(t *testing.T) {
 		drops := gjson.GetBytes(bytes.Join(r.Body, nil), "thinking.block_binding.prefix_mismatch_behavior").Str == "drop_block"
 		if drops != want || slices.Contains(r.Betas, bindingBeta) != want {
 			t.Errorf("%s: got %s with %v", name, r.Body, r.Betas)
+		}
+	}
+}
+
+func TestALimitIsRenamedAndNotLostWhenItsNameIsRefused(t *testing.T) {
+	to := target(chat.Format, "gpt-4o")
+	to.Refuses = []string{"max_completion_tokens"}
+	for _, members := range []string{`"max_tokens":9`, `"max_completion_tokens":9`} {
+		if got := mapped(t, to, members); gjson.Get(got, "[max_tokens,max_completion_tokens].#").Int() != 1 || gjson.Get(got, "max_tokens").Int() != 9 {
+			t.Errorf("got %s", got)
 		}
 	}
 }

@@ -55,13 +55,9 @@ func (f *fitter) instructMessages(text *jsontree.Node) {
 
 func (f *fitter) messagesFormat() {
 	format := f.body.Get("output_config").Get("format")
-	switch schema := format.Get("schema"); {
-	case schema == nil:
-	case f.NoSchema:
+	if schema := format.Get("schema"); schema != nil && (f.NoSchema || !f.schema(schema, true)) {
 		f.instructMessages(answerBySchema(schema))
 		f.setWithin("output_config", "format", nil)
-	default:
-		f.schema(schema, true)
 	}
 }
 

@@ -1,6 +1,8 @@
 package fit
 
 import (
+	"cmp"
+	"crypto/rand"
 	"encoding/hex"
 	"fmt"
 	"strconv"
@@ -76,6 +78,15 @@ func PortableID(id, tag string) string {
 	return string(escaped)
 }
 
+// FreshID returns a portable id for a call in an answer, which is not one that is taken. Some
+// servers give none, or the same on every turn, and agents then lose track of their calls.
+func FreshID(id string, taken func(string) bool) string {
+	if portable := PortableID(id, ""); id != "" && !taken(portable) {
+		return portable
+	}
+	return PortableID(cmp.Or(id, "call"), rand.Text()[:10])
+}
+
 // originalID undoes PortableID's escapes.
 func originalID(id string) string {
 	rest, ok := strings.CutPrefix(id, escapedID)
@@ -101,12 +112,14 @@ func originalID(id string) string {
 // callIDs fits the ids of a conversation's calls and results, in the order that they come.
 type callIDs struct {
 	convert  func(id string) string
-	distinct bool           // the target refuses an id that an earlier call has
-	calls    map[string]int // how many have had each id
+	distinct bool // the target refuses an id that an earlier call has
+	uses     map[string]idUses
 }
 
+type idUses struct{ calls, results int }
+
 func (f *fitter) callIDs() *callIDs {
-	ids := &callIDs{distinct: true, calls: map[string]int{}}
+	ids := &callIDs{distinct: true, uses: map[string]idUses{}}
 	switch {
 	case f.NineLetterIDs:
 		ids.convert = nineLetters
@@ -123,20 +136,29 @@ func (f *fitter) callIDs() *callIDs {
 }
 
 // call fits the id in a member of a call, and result that in a member of its result.
+// Where calls share an id, their results are taken to come in the same order.
 func (c *callIDs) call(object *jsontree.Node, member string) {
-	if c.distinct {
-		c.calls[object.Get(member).Text()]++
-	}
-	c.result(object, member)
+	id := object.Get(member).Text()
+	uses := c.uses[id]
+	uses.calls++
+	c.set(object, member, id, uses, uses.calls)
 }
 
 func (c *callIDs) result(object *jsontree.Node, member string) {
 	id := object.Get(member).Text()
+	uses := c.uses[id]
+	uses.results = min(uses.results+1, uses.calls)
+	c.set(object, member, id, uses, uses.results)
+}
+
+func (c *callIDs) set(object *jsontree.Node, member, id string, uses idUses, nth int) {
 	if id == "" {
 		return
 	}
-	if n := c.calls[id]; n > 1 {
-		id += "_again" + strconv.Itoa(n)
+	if c.distinct {
+		if c.uses[id] = uses; nth > 1 {
+			id += "_again" + strconv.Itoa(nth)
+		}
 	}
 	object.SetText(member, c.convert(id))
 }

@@ -15,7 +15,7 @@ var (
 	// window finds the size of the context window, in the words of OpenAI, vLLM, SGLang and
 	// OpenRouter, of Anthropic, and of TGI.
 	window = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?:context (?:length|window|size)[a-z (]{0,12}|\d \+ \d+ > |max_new_tokens. must be <= )(\d[\d,]*)`)
+		return regexp.MustCompile(`(?:context (?:length|window|size)[a-z (]{0,12}|\d \+ \d+ > |max_new_tokens. must be <= |max_model_len\D{0,20})(\d[\d,]*)`)
 	})
 )
 

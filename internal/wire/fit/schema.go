@@ -65,54 +65,68 @@ func (f *fitter) parameters(schema *jsontree.Node, strict bool) (_ *jsontree.Nod
 		schema.SetText("type", "object")
 	}
 	flattenRoot(schema)
-	if schema.Get("properties") == nil {
-		schema.Set("properties", jsontree.Object())
-	}
 	return schema, f.schema(schema, strict && !f.NoSchema)
 }
 
 // flattenRoot removes the alternatives that neither Anthropic nor OpenAI takes at the top
 // of a tool's schema. Their properties all become the tool's.
 func flattenRoot(schema *jsontree.Node) {
-	for _, keyword := range [...]string{"anyOf", "oneOf", "allOf"} {
-		for _, variant := range schema.Get(keyword).Items() {
-			properties := objectIn(schema, "properties")
-			for name, property := range variant.Get("properties").Members() {
-				if properties.Len() < maxMerged && properties.Get(name) == nil {
-					schema.Set("properties", properties.Set(name, property))
-				}
+	const maxMerged = 256 // of alternatives and of properties, since each means a search
+	variants := slices.Concat(schema.Get("anyOf").Items(), schema.Get("oneOf").Items(), schema.Get("allOf").Items())
+	properties := objectIn(schema, "properties")
+	for _, variant := range variants[:min(len(variants), maxMerged)] {
+		if path, ok := strings.CutPrefix(variant.Get("$ref").Text(), "#/"); ok {
+			collection, name, _ := strings.Cut(path, "/")
+			variant = schema.Get(collection).Get(name)
+		}
+		for name, property := range variant.Get("properties").Members() {
+			if properties.Len() >= maxMerged {
+				break
+			}
+			if properties.Get(name) == nil {
+				properties.Set(name, property.Source())
 			}
 		}
 	}
 	describe(schema, func(keyword string, _ *jsontree.Node) bool {
 		return keyword == "anyOf" || keyword == "oneOf" || keyword == "allOf" || keyword == "not" || keyword == "enum"
 	})
+	schema.Set("properties", properties)
 }
-
-// maxMerged bounds the search for each name among the others.
-const maxMerged = 256
 
 // schema fits any schema, and reports whether it can be strict, if that is wanted.
 func (f *fitter) schema(root *jsontree.Node, strict bool) bool {
-	switch {
-	case f.Family == model.Claude:
-		if strict {
+	switch f.Family {
+	case model.Claude:
+		if strict = strict && always(root, claudeCanEnforce); strict {
 			walk(root, 0, narrowForClaude)
 		}
 		return strict
-	case f.Family == model.Gemini:
+	case model.Gemini:
 		walk(root, 0, narrowForGemini)
-	case f.Family == model.GPT:
+	case model.GPT:
 		walk(root, 0, func(schema *jsontree.Node) {
 			if hasType(schema, "array") && schema.Get("items") == nil {
 				schema.Set("items", jsontree.Object())
 			}
 		})
+	default:
 	}
-	if strict && f.Format != messages.Format {
-		walk(root, 0, func(schema *jsontree.Node) { strict = strict && meetsStrictMode(schema) })
-	}
-	return strict
+	return strict && (f.Format == messages.Format || always(root, meetsStrictMode))
+}
+
+// always reports whether something holds for a schema and for each one within it.
+func always(root *jsontree.Node, holds func(*jsontree.Node) bool) bool {
+	ok := true
+	walk(root, 0, func(schema *jsontree.Node) { ok = ok && holds(schema) })
+	return ok
+}
+
+// claudeCanEnforce is false for a map, which closing would leave empty, and for plain recursion.
+func claudeCanEnforce(schema *jsontree.Node) bool {
+	others := schema.Get("additionalProperties")
+	isMap := others.Kind() == jsontree.KindObject || hasType(schema, "object") && schema.Get("properties") == nil && !others.False()
+	return !isMap && !schema.Get("$ref").Is("#")
 }
 
 // meetsStrictMode reports whether OpenAI would enforce a schema. Each object must be closed

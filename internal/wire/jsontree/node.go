@@ -60,7 +60,7 @@ func source(value []byte) Node {
 	case '[':
 		return Node{kind: KindArray, raw: value}
 	case '"':
-		return Node{kind: KindString, raw: value[1 : len(value)-1]}
+		return Node{kind: KindString, raw: slices.Clip(value[1 : len(value)-1])}
 	case 't', 'f':
 		return Node{kind: KindBool, raw: value}
 	case 'n':
@@ -122,7 +122,10 @@ func (n *Node) Get(name string) *Node {
 // Members yields an object's members in order. The loop must not add or delete any.
 func (n *Node) Members() iter.Seq2[string, *Node] {
 	return func(yield func(string, *Node) bool) {
-		for i := 0; n.opens(KindObject) && i < len(n.names) && yield(n.names[i], n.values[i]); i++ {
+		for i := 0; n.opens(KindObject) && i < len(n.names); i++ {
+			if !yield(n.names[i], n.values[i]) {
+				return
+			}
 		}
 	}
 }

@@ -13,10 +13,10 @@ import (
 	"sluice/internal/wire/chat"
 )
 
-// spent reports whether a 429 is about a quota, and not a rate. Codex would sleep through
+// spent reports whether an error is about a quota, and not a rate. Codex would sleep through
 // its Retry-After without a word, however long that is.
 func spent(e *wire.Error) bool {
-	return e.Status == http.StatusTooManyRequests && (e.RetryAfter > time.Minute || e.RetryAfter > 0 && e.NoRetry)
+	return e.Unfunded || e.Status == http.StatusTooManyRequests && (e.RetryAfter > time.Minute || e.RetryAfter > 0 && e.NoRetry)
 }
 
 func (format) ErrorBody(e *wire.Error) []byte {
@@ -25,20 +25,27 @@ func (format) ErrorBody(e *wire.Error) []byte {
 	}
 	type limitReached struct {
 		chat.ErrorObject
-		ResetsAt int64 `json:"resets_at"`
+		ResetsAt int64 `json:"resets_at,omitempty"`
 	}
-	object := limitReached{chat.NewErrorObject(e), time.Now().Add(e.RetryAfter + time.Second).Unix()}
-	object.Type = "usage_limit_reached"
+	object := limitReached{ErrorObject: chat.NewErrorObject(e)}
+	if object.Type = "usage_limit_reached"; e.RetryAfter > 0 {
+		object.ResetsAt = time.Now().Add(e.RetryAfter + time.Second).Unix()
+	}
 	return wire.Marshal(struct {
 		Error limitReached `json:"error"`
 	}{object})
 }
 
-// ErrorHeader repeats a spent quota's message where Codex shows it: it ignores the one in the body.
-func (format) ErrorHeader(h http.Header, e *wire.Error) {
-	if !spent(e) {
-		return
+// Reword is for Codex, which ignores X-Should-Retry. It stops for a spent quota only at a 429,
+// and shows its message only from a header.
+func (format) Reword(e wire.Error, h http.Header) *wire.Error {
+	if e.NoRetry && e.Status >= http.StatusInternalServerError {
+		e.RetryAfter = 0 // so that its retries are soon over
 	}
+	if !spent(&e) {
+		return &e
+	}
+	e.Status = http.StatusTooManyRequests
 	const longest = 300
 	message, _, _ := strings.Cut(e.Message, ". Try again at ") // Codex adds that, in local time
 	message = strings.Map(func(r rune) rune {
@@ -48,6 +55,7 @@ func (format) ErrorHeader(h http.Header, e *wire.Error) {
 		return r
 	}, message)
 	h.Set("X-Codex-Promo-Message", strings.TrimSuffix(message[:min(len(message), longest)], "."))
+	return &e
 }
 
 func (format) Failure(o outcome.Outcome) *wire.Error { return chat.Format.Failure(o) }

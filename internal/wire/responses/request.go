@@ -18,7 +18,7 @@ var syntax = wire.Syntax{
 		{Name: "prompt", Read: readStoredPrompt},
 	},
 	ToolMember: readToolMember,
-	Turn:       noteReference,
+	Turn:       noteItem,
 }
 
 func readInput(p *wire.Parser) string {
@@ -63,8 +63,11 @@ func readStoredPrompt(p *wire.Parser) string {
 	return ""
 }
 
-// noteReference finds an item that stands for a stored one. It may leave out its type.
-func noteReference(p *wire.Parser, t wire.Turn) {
+// noteItem finds an item that brings tools, and one that stands for a stored item. That may leave out its type.
+func noteItem(p *wire.Parser, t wire.Turn) {
+	if string(t.Kind) == "additional_tools" {
+		p.HasTools, p.ToolsInTurns = true, true
+	}
 	if string(t.Kind) == "item_reference" || len(t.Kind) == 0 && len(t.Role) == 0 {
 		p.NoteRefers(t.ID)
 	}

@@ -2,7 +2,6 @@ package translate
 
 import (
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,6 +16,7 @@ var (
 	errMalformed = errors.New("the provider's answer does not have the shape of its format")
 	errArguments = errors.New("the model called a tool with arguments that are not a JSON object")
 	errNameless  = errors.New("the model called a tool without naming it")
+	errBroken    = errors.New("the provider broke the answer off")
 	errTooLarge  = fmt.Errorf("the provider's answer is larger than %d MB", sse.MaxEventSize>>20)
 )
 
@@ -60,6 +60,7 @@ const (
 	ended   ending = iota
 	limited        // by a limit on tokens
 	refused
+	broken // the server gave up on it
 )
 
 type blockKind uint8
@@ -115,6 +116,11 @@ func (a *answer) keep(n *node) *node {
 	return jsontree.Of(data)
 }
 
+// extended returns a string that has been kept, with another after it.
+func extended(kept, more *node) *node {
+	return jsontree.Escaped(append(kept.Contents(), more.Contents()...))
+}
+
 // identify notes the first id and model that the provider gives.
 func (a *answer) identify(object *node) {
 	if a.answerID == "" {
@@ -141,8 +147,11 @@ func (a *answer) called() bool {
 	return slices.ContainsFunc(a.blocks, func(b *block) bool { return b.kind == call })
 }
 
-// checkNames is the part of writer.check that all formats share.
-func (a *answer) checkNames() error {
+// checkWhole is the part of writer.check that all formats share.
+func (a *answer) checkWhole() error {
+	if a.ending == broken {
+		return errBroken
+	}
 	if slices.ContainsFunc(a.blocks, func(b *block) bool { return b.kind == call && b.name == "" }) {
 		return errNameless
 	}
@@ -171,17 +180,12 @@ func (b *block) arguments() *node {
 	return b.content()
 }
 
-// admit numbers a block. A call gets an id that any provider takes, and that no earlier
-// one has: some servers give none, or the same on every turn, and agents then lose track.
+// admit numbers a block, and gives a call the id that the caller is to know it by.
 func (a *answer) admit(b *block, index int) {
-	if b.index, b.opened = index, true; b.kind != call {
-		return
+	if b.index, b.opened = index, true; b.kind == call {
+		b.id = fit.FreshID(b.id, func(id string) bool { return a.callIDs[id] })
+		a.callIDs[b.id] = true
 	}
-	id := fit.PortableID(b.id, "")
-	if id == "" || a.callIDs[id] {
-		id = fit.PortableID(cmp.Or(b.id, "call"), rand.Text()[:10])
-	}
-	b.id, a.callIDs[id] = id, true
 }
 
 // Answer returns an unstreamed answer, which the provider's Watcher has accepted, in the caller's

@@ -66,15 +66,11 @@ func (b *messagesBuilder) thought(state *node) {
 
 func isThought(block *node) bool { return strings.HasSuffix(block.Type(), "thinking") }
 
-// goOn follows a conversation that ends with the assistant's turn, which a server would
-// refuse or take for a prefill. Codex sends one when it has part of an answer that was cut.
-const goOn = "Continue."
-
 // finish gives a body the conversation.
 func (b *messagesBuilder) finish(out *node) {
 	turns := jsontree.Array()
 	for _, turn := range b.turns {
-		blocks := append(turn.results, turn.blocks...)
+		blocks := slices.Concat(turn.results, turn.blocks)
 		for len(blocks) > 0 && isThought(blocks[len(blocks)-1]) { // of an answer that was cut; no turn may end so
 			blocks = blocks[:len(blocks)-1]
 		}
@@ -82,7 +78,7 @@ func (b *messagesBuilder) finish(out *node) {
 			turns.Append(jsontree.Object().SetText("role", turn.role).Set("content", jsontree.Array(blocks...)))
 		}
 	}
-	if !turns.Last().Get("role").Is("user") {
+	if !turns.Last().Get("role").Is("user") { // it was blank, or there are only instructions
 		turns.Append(jsontree.Object().SetText("role", "user").Set("content", jsontree.Array(textBlock(jsontree.Text(goOn)))))
 	}
 	out.Set("system", jsontree.Array(b.system...).OrNil()).Set("messages", turns)

@@ -9,6 +9,7 @@ import (
 // responsesBuilder puts a Responses conversation together.
 type responsesBuilder struct {
 	phases       bool // the model wants them
+	jsonMode     bool
 	instructions []*node
 	items        []*node
 }
@@ -80,9 +81,25 @@ func functionTool(tool *node, schemaName string) *node {
 	return jsontree.Typed("function").Copy(tool, "name", "description").Set("parameters", tool.Get(schemaName)).Set("strict", jsontree.Bool(tool.Get("strict").True()))
 }
 
+// functionTools gives a body the tools of a caller whose tools are all functions.
+func (t *Translation) functionTools(out *node, schemaName string) {
+	tools := jsontree.Array()
+	for _, tool := range t.tools.offered() {
+		tools.Append(functionTool(tool, schemaName))
+	}
+	t.choice.offer(out, tools, jsontree.Typed("function").SetText("name", t.choice.name))
+}
+
 // finish gives a body the conversation, which the provider is to keep nothing of.
 func (b *responsesBuilder) finish(t *Translation, out *node) {
-	out.Set("instructions", textOf(paragraph, b.instructions).OrNil()).Set("input", jsontree.Array(b.items...))
+	input := jsontree.Array()
+	// OpenAI wants some input, and in JSON mode it looks there for the word "JSON".
+	if len(b.instructions) > 0 && (len(b.items) == 0 || b.jsonMode) {
+		input.Append(jsontree.Typed("message").SetText("role", "developer").Set("content", jsontree.Array(b.instructions...)))
+	} else {
+		out.Set("instructions", textOf(paragraph, b.instructions).OrNil())
+	}
+	out.Set("input", input.Append(b.items...))
 	out.Set("store", jsontree.Bool(false)).Set("include", jsontree.Array(jsontree.Text("reasoning.encrypted_content")))
 	if t.req.Session != "" {
 		out.SetText("prompt_cache_key", t.req.Session)

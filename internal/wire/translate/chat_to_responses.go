@@ -7,7 +7,7 @@ import (
 )
 
 func chatToResponses(t *Translation, in *node) *node {
-	b := responsesBuilder{phases: t.target.Phases}
+	b := responsesBuilder{phases: t.target.Phases, jsonMode: in.Get("response_format").Type() == "json_object"}
 	callTypes := map[string]string{} // by id, since each type of call has its own type of result
 	for _, turn := range in.Get("messages").Items() {
 		switch role, parts := turn.Get("role").Text(), turn.Get("content").Items(); role {

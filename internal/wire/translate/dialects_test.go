@@ -106,7 +106,7 @@ var dialects = map[wire.Format]dialect{
 		},
 		transcript: func(turns gjson.Result) (lines []string) {
 			for _, turn := range turns.Array() {
-				if thought := turn.Get("reasoning_content").Str; thought != "" {
+				if thought := turn.Get("reasoning_content").Str; thought != "" && thought != " " { // which stands for none
 					lines = append(lines, "thought "+thought)
 				}
 				if id := turn.Get("tool_call_id").Str; id != "" {

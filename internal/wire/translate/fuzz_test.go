@@ -81,6 +81,10 @@ func FuzzAnyAnswerBecomesASoundOneOrAnError(f *testing.F) {
 			t.Fatalf("the whole became %s", out)
 		}
 		out, _ := relay(p.translation(t, body, to{}), strings.NewReader(answer))
+		if ids := fit.NewAnswerIDs(&wire.Request{}, wire.Target{Format: p.provider, Model: "m"}); ids != nil && json.Valid([]byte(answer)) &&
+			p.provider.Watch().ObserveBody([]byte(answer)) == wire.End && !json.Valid(ids.Body([]byte(answer))) {
+			t.Fatal("fitting its ids broke it")
+		}
 		reader, watcher := sse.NewReader(strings.NewReader(out)), p.caller.Watch()
 		defer reader.Release()
 		for ev, err := reader.Next(); err == nil; ev, err = reader.Next() {

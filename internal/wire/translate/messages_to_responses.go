@@ -23,12 +23,7 @@ func messagesToResponses(t *Translation, in *node) *node {
 	}
 	out := t.begin(in).Set("max_output_tokens", in.Get("max_tokens"))
 	b.finish(t, out)
-
-	tools := jsontree.Array()
-	for _, tool := range t.tools.offered() {
-		tools.Append(functionTool(tool, "input_schema"))
-	}
-	t.choice.offer(out, tools, jsontree.Typed("function").SetText("name", t.choice.name))
+	t.functionTools(out, "input_schema")
 	config, thinking := in.Get("output_config"), in.Get("thinking")
 	reasoning := jsontree.Object().Copy(config, "effort")
 	if thinking != nil && !config.Get("effort").Is("none") && !thinking.Get("display").Is("omitted") {

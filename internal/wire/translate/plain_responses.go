@@ -2,7 +2,6 @@ package translate
 
 import (
 	"cmp"
-	"strings"
 
 	"sluice/internal/wire/jsonscan"
 	"sluice/internal/wire/jsontree"
@@ -28,7 +27,7 @@ func plainResponses(t *Translation, in *node) (err error) {
 	if input := in.Get("input"); input.Kind() == jsontree.KindString {
 		in.Set("input", jsontree.Array(jsontree.Object().SetText("role", "user").Set("content", input)))
 	}
-	p := &responsesPlainer{Translation: t, items: jsontree.Array(), effort: in.Get("reasoning").Get("effort")}
+	p := &responsesPlainer{Translation: t, effort: in.Get("reasoning").Get("effort")}
 	if instructions := in.Get("instructions"); !instructions.Empty() {
 		p.say("system", instructions)
 	}
@@ -38,11 +37,14 @@ func plainResponses(t *Translation, in *node) (err error) {
 	if p.effort.Is("ultra") || p.effort.Is("persistent") { // Codex's own, above the API's
 		p.effort = jsontree.Text("max")
 	}
-	if p.items.Empty() {
+	if p.endAnswer(); len(p.items) == 0 {
 		return wrong("input", "at least one message is required")
 	}
-	in.Set("input", p.items).Set("reasoning", jsontree.Object().Set("effort", p.effort.OrNil()))
+	in.Set("input", jsontree.Array(p.items...)).Set("reasoning", jsontree.Object().Set("effort", p.effort.OrNil()))
 	stated := in.Get("tool_choice")
+	if stated.Is("required") && len(t.tools.all) == 0 {
+		return t.uncarried("tool_choice", "a forced call of a server's tool")
+	}
 	t.choice, err = t.openAIChoice(in, identityOf(stated))
 	return cmp.Or(err, checkEffort("reasoning.effort", p.effort))
 }
@@ -55,8 +57,10 @@ var repeated = []string{
 
 type responsesPlainer struct {
 	*Translation
-	items  *node
-	effort *node
+	items    []*node
+	effort   *node
+	defined  []string // the names of the latest tools
+	answerID string   // of the answer that the assistant's last item was part of, if Sluice wrote that
 }
 
 func (p *responsesPlainer) checkSettings(in *node) error {
@@ -83,57 +87,31 @@ func (p *responsesPlainer) notStored(field, what string) error {
 
 func identityOf(n *node) identity { return identity{n.Get("namespace").Text(), n.Get("name").Text()} }
 
-// searchTool is the name of the function that stands for a caller's tool search.
-var searchTool = identity{name: "tool_search"}
+// goOn follows an answer that nothing else follows, which a server would refuse or take for
+// a prefill. Codex sends one back when it has part of an answer that was cut.
+const goOn = "Continue."
 
-// customInput is the schema of the function that stands for a custom tool.
-const customInput = `{"type":"object","properties":{"input":{"type":"string","description":"The tool's whole input, as plain text."}},"required":["input"]}`
-
-func (p *responsesPlainer) topLevelTool(tool *node) error {
-	switch kind := tool.Type(); {
-	case kind == "namespace":
-		return cmp.Or(require(tool, "name"), each(tool, "tools", func(inner *node) error { return p.tool(inner, tool) }))
-	case kind == "tool_search" && tool.Get("execution").Is("client"):
-		p.tools.define(searchTool, search, tool)
-	case kind == "tool_search": // every tool is sent whole, so there is nothing to search for
-	case strings.HasPrefix(kind, "web_search"), kind == "image_generation": // Codex offers these unasked
-	default:
-		return p.tool(tool, nil)
+// endAnswer is called at the conversation's end, and between two answers. So what it adds
+// to one request is in the same place in the next.
+func (p *responsesPlainer) endAnswer() {
+	for len(p.items) > 0 && p.items[len(p.items)-1].Type() == "reasoning" {
+		p.items = p.items[:len(p.items)-1]
 	}
-	return nil
-}
-
-func (p *responsesPlainer) tool(tool, namespace *node) error {
-	kind := function
-	switch tool.Type() {
-	case "function":
-	case "custom":
-		kind = custom
-		tool.Set("parameters", jsontree.Of([]byte(customInput)))
-		if format := tool.Get("format"); format.Type() == "grammar" {
-			rule := jsontree.Text("The input must follow this " + format.Get("syntax").Text() + " grammar:")
-			tool.Set("description", jsontree.Join(paragraph, tool.Get("description"), rule, format.Get("definition")))
-		}
-	default:
-		return p.uncarried("type", "the built-in tool "+named(tool.Type()))
+	if len(p.items) > 0 && p.items[len(p.items)-1].Get("role").Is("assistant") {
+		p.say("user", jsontree.Text(goOn))
 	}
-	if err := cmp.Or(require(tool, "name"), expect(tool, jsontree.KindObject, "parameters")); err != nil {
-		return err
-	}
-	const longestShared = 1 << 10 // each of a namespace's tools repeats it
-	if shared := namespace.Get("description"); len(shared.Contents()) <= longestShared {
-		tool.Set("description", jsontree.Join(paragraph, shared, tool.Get("description")).OrNil())
-	}
-	p.tools.define(identity{namespace.Get("name").Text(), tool.Get("name").Text()}, kind, tool)
-	return nil
 }
 
 func (p *responsesPlainer) item(item *node) error {
+	if id := answerOf(item); id != "" && id != p.answerID {
+		p.endAnswer()
+		p.answerID = id
+	}
 	switch kind := item.Type(); kind {
 	case "message", "":
 		return p.message(item)
 	case "reasoning":
-		p.items.Append(item)
+		p.items = append(p.items, item)
 	case "function_call":
 		// A model can write arguments that are no object, and is told so in the result.
 		arguments := item.Get("arguments")
@@ -168,7 +146,7 @@ func (p *responsesPlainer) item(item *node) error {
 }
 
 func (p *responsesPlainer) say(role string, text *node) {
-	p.items.Append(jsontree.Typed("message").SetText("role", role).Set("content", jsontree.Array(textPart("input_text", text))))
+	p.items = append(p.items, jsontree.Typed("message").SetText("role", role).Set("content", jsontree.Array(textPart("input_text", text))))
 }
 
 func (p *responsesPlainer) message(item *node) error {
@@ -180,7 +158,7 @@ func (p *responsesPlainer) message(item *node) error {
 	case !role.Is("system") && !role.Is("user") && !role.Is("assistant"):
 		return wrong("role", "must be system, developer, user or assistant")
 	}
-	p.items.Append(item.SetText("type", "message"))
+	p.items = append(p.items, item.SetText("type", "message"))
 	return plainContent(item, "content", "input_text", p.part)
 }
 
@@ -210,7 +188,7 @@ func (p *responsesPlainer) call(item *node, id identity, arguments *node) error 
 		return require(item, "name")
 	}
 	p.callIDs[item.Get("call_id").Text()] = true
-	p.items.Append(item.SetText("type", "function_call").SetText("name", p.tools.find(id).sentAs).Set("arguments", arguments))
+	p.items = append(p.items, item.SetText("type", "function_call").SetText("name", p.tools.find(id).sentAs).Set("arguments", arguments))
 	return require(item, "call_id")
 }
 
@@ -219,44 +197,19 @@ func (p *responsesPlainer) output(item *node) error {
 		return err
 	}
 	if p.callIDs[item.Get("call_id").Text()] {
-		p.items.Append(item.SetText("type", "function_call_output"))
+		p.items = append(p.items, item.SetText("type", "function_call_output"))
 		return nil
 	}
 	// The other formats refuse a result that answers no call.
 	content := jsontree.Array(textPart("input_text", jsontree.Text("A tool gave this output:"))).Append(item.Get("output").Items()...)
-	p.items.Append(jsontree.Typed("message").SetText("role", "user").Set("content", content))
+	p.items = append(p.items, jsontree.Typed("message").SetText("role", "user").Set("content", content))
 	return nil
-}
-
-// foundTools adds the tools that a search found, and tells the model their names.
-func (p *responsesPlainer) foundTools(item *node) error {
-	var names []string
-	err := each(item, "tools", func(tool *node) error {
-		namespace, members := "", []*node{tool}
-		if tool.Type() == "namespace" {
-			namespace, members = tool.Get("name").Text(), tool.Get("tools").Items()
-		}
-		for _, member := range members {
-			if name := member.Get("name").Text(); name != "" {
-				names = append(names, p.tools.find(identity{namespace, name}).sentAs)
-			}
-		}
-		return p.topLevelTool(tool)
-	})
-	if err != nil || item.Get("execution").Is("server") {
-		return err
-	}
-	found := "No tools were found."
-	if len(names) > 0 {
-		found = "These tools are now available: " + strings.Join(names, ", ")
-	}
-	return p.output(item.SetText("output", found))
 }
 
 func (p *responsesPlainer) agentMessage(item *node) error {
 	err := plainContent(item, "content", "input_text", p.part)
 	heading := jsontree.Join(" ", jsontree.Text("A message from the agent"), item.Get("author"), jsontree.Text("to"), item.Get("recipient"))
 	content := jsontree.Array(textPart("input_text", heading)).Append(item.Get("content").Items()...)
-	p.items.Append(jsontree.Typed("message").SetText("role", "user").Set("content", content))
+	p.items = append(p.items, jsontree.Typed("message").SetText("role", "user").Set("content", content))
 	return err
 }

@@ -67,7 +67,7 @@ func drawSaid(t *rapid.T, turn int) said {
 		return rapid.SampledFrom([]string{"", "{}", `{"z":` + quote(awkward.Draw(t, "value")) + `,"a":{"n":[1,{}]}}`}).Draw(t, "arguments")
 	})
 	s := said{
-		turn: turn, thinking: awkward.Draw(t, "thinking"), calls: rapid.SliceOfN(arguments, 0, 4).Draw(t, "calls"), limited: rapid.Bool().Draw(t, "limited"),
+		turn: turn, thinking: rapid.OneOf(rapid.Just(""), words).Draw(t, "thinking"), calls: rapid.SliceOfN(arguments, 0, 4).Draw(t, "calls"), limited: rapid.Bool().Draw(t, "limited"),
 		input: rapid.Int64Range(1, 99).Draw(t, "input"), cached: rapid.Int64Range(0, 99).Draw(t, "cached"),
 	}
 	if len(s.calls) == 0 || rapid.Bool().Draw(t, "speaks") {

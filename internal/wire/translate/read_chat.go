@@ -2,6 +2,7 @@ package translate
 
 import (
 	"cmp"
+	"strings"
 
 	"sluice/internal/wire/jsonscan"
 	"sluice/internal/wire/jsontree"
@@ -16,6 +17,7 @@ type chatReader struct {
 type chatCall struct {
 	*block
 	sentID string
+	next   string // the name of the call that may follow under the same index and id
 	object objectEnd
 }
 
@@ -43,9 +45,8 @@ func (r *chatReader) event(chunk *node, _ []byte) {
 func (r *chatReader) choice(choice *node, member string) {
 	said := choice.Get(member)
 	r.say(thought, cmp.Or(said.Get("reasoning_content").OrNil(), said.Get("reasoning"))) // OpenRouter's and vLLM's name for the same
-	for _, detail := range said.Get("reasoning_details").Items() {                       // OpenRouter wants these back
-		state := r.current(thought).state
-		state.Set("reasoning_details", cmp.Or(state.Get("reasoning_details"), jsontree.Array()).Append(r.keep(detail)))
+	for _, detail := range said.Get("reasoning_details").Items() {
+		r.detail(r.keep(detail))
 	}
 	r.say(text, said.Get("content"))
 	if refusal := said.Get("refusal"); !refusal.Empty() {
@@ -58,12 +59,28 @@ func (r *chatReader) choice(choice *node, member string) {
 		}
 		r.call(piece)
 	}
-	switch choice.Get("finish_reason").Text() {
-	case "length":
+	switch reason := strings.ToLower(choice.Get("finish_reason").Text()); {
+	case reason == "length" || reason == "model_length" || reason == "max_tokens":
 		r.ending = limited
-	case "content_filter":
+	case strings.HasPrefix(reason, "content_filter") || reason == "safety" || reason == "recitation":
 		r.ending = refused
+	case reason == "abort" || strings.HasSuffix(reason, "malformed_function_call"):
+		r.ending = broken
 	}
+}
+
+// detail keeps one of OpenRouter's reasoning details, which it wants back whole. In a
+// stream, the text of one comes in pieces and then its signature.
+func (r *chatReader) detail(piece *node) {
+	state := r.current(thought).state
+	details := cmp.Or(state.Get("reasoning_details"), jsontree.Array())
+	last := details.Last()
+	member := map[string]string{"reasoning.text": "text", "reasoning.summary": "summary"}[piece.Type()]
+	if member == "" || last.Type() != piece.Type() || last.Get("index").Count() != piece.Get("index").Count() || !last.Get("signature").Empty() {
+		state.Set("reasoning_details", details.Append(piece))
+		return
+	}
+	last.Set(member, extended(last.Get(member), piece.Get(member))).Copy(piece, "signature", "id", "format")
 }
 
 // say takes a string, which some servers send as a list of parts. Mistral's thinking is such a part.
@@ -103,6 +120,10 @@ func (r *chatReader) call(piece *node) {
 		arguments = arguments.Quoted()
 	}
 	c := r.calls[index]
+	if c != nil && c.object.reached { // a name after a whole call is a repeat, unless arguments follow it
+		c.next = cmp.Or(name, c.next)
+		name = c.next
+	}
 	if c == nil || c.isOtherThan(id, name, arguments) {
 		// Gemini wants this back on the call. It travels in a thought just before it.
 		if signature := piece.Get("extra_content"); !signature.Empty() {
@@ -114,11 +135,11 @@ func (r *chatReader) call(piece *node) {
 	if c.sentID == "" && !c.opened {
 		c.sentID, c.id = id, id
 	}
-	if name != c.name && !c.opened { // a name may come in pieces, or again with every chunk
+	if name != c.name && !c.opened && !c.object.reached { // a name may come in pieces, or again with every chunk
 		c.name += name
 		r.size += len(name)
 	}
-	if len(c.text) > 0 || !arguments.Blank() {
+	if len(c.text) > 0 && !c.object.reached || !arguments.Blank() {
 		r.write(c.block, arguments)
 		c.object.scan(jsonscan.Unescaped(arguments.Contents()))
 		c.whole = c.object.reached

@@ -84,7 +84,7 @@ func (r *messagesReader) delta(index int64, delta *node) {
 	case b.kind == call:
 		r.write(b, delta.Get("partial_json"))
 	case delta.Get("signature") != nil:
-		b.state.Set("signature", jsontree.Join("", b.state.Get("signature"), r.keep(delta.Get("signature"))))
+		b.state.Set("signature", extended(b.state.Get("signature"), r.keep(delta.Get("signature"))))
 	default:
 		r.write(b, delta.Get("thinking"))
 	}

@@ -77,3 +77,23 @@ func TestReasoningTokensAndRefusalsReachAResponsesCaller(t *testing.T) {
 		"usage":{"prompt_tokens":9,"completion_tokens":5,"completion_tokens_details":{"reasoning_tokens":3}}}`)
 	sameJSON(t, got.Get("[incomplete_details.reason,usage.output_tokens_details.reasoning_tokens,usage.total_tokens]").Raw, `["content_filter",3,14]`)
 }
+
+func TestOpenRoutersStreamedDetailsReturnWhole(t *testing.T) {
+	detail := func(members string) string {
+		return `"reasoning_details":[{"type":"reasoning.text","index":0,` + members + `}]`
+	}
+	out, _ := relay(messagesOnChat.asked(t), strings.NewReader(
+		chunks(`"reasoning":"a",`+detail(`"text":"a"`), `"reasoning":"b",`+detail(`"text":"b"`), detail(`"signature":"s"`), `"content":"c"`)+finishChunk("stop")))
+	next := messagesOnChat.request(t, `{"messages":[`+accumulateMessages(t, out).Get("{role,content}").Raw+`,{"role":"user","content":"hi"}]}`, to{})
+	sameJSON(t, gjson.Get(next, "messages.0.reasoning_details").Raw, `[{"type":"reasoning.text","index":0,"text":"ab","signature":"s"}]`)
+}
+
+func TestAnAnswerThatDidNotEndByItselfIsNeverCompleted(t *testing.T) {
+	for reason, want := range map[string]string{"model_length": "incomplete", "SAFETY": "incomplete", "abort": "", "MALFORMED_FUNCTION_CALL": ""} {
+		if out, err := whole(responsesOnChat.asked(t), completion(`"content":"a"`, reason)); gjson.Get(out, "status").Str != want || (err == nil) != (want != "") {
+			t.Errorf("%s: got %s, %v", reason, out, err)
+		}
+	}
+	cut := answered(t, responsesOnMessages, `{"content":[{"type":"tool_use","id":"a","name":"f","input":{"path":"a"}}],"stop_reason":"max_tokens"}`)
+	sameJSON(t, cut.Get("output.0.status").Raw, `"incomplete"`)
+}

@@ -93,11 +93,13 @@ func TestCodexsRarerItemsAndToolsAreCarriedOrDropped(t *testing.T) {
 
 func TestWhatOnlyResponsesCanSayIsRefusedByItsPath(t *testing.T) {
 	for members, cause := range map[string]string{
-		`"input":"hi","tools":[{"type":"file_search"}]`:     `tools.0.type: the built-in tool "file_search"`,
-		`"input":"hi","tool_choice":{"type":"web_search"}`:  "tool_choice: ",
-		`"input":"hi","prompt":{"id":"p"}`:                  "prompt: ",
-		`"input":"hi","reasoning":{"effort":"extreme"}`:     "reasoning.effort: must be",
-		`"input":"hi","text":{"format":{"type":"grammar"}}`: "text.format.type: ",
+		`"input":"hi","tools":[{"type":"file_search"}]`:                                         `tools.0.type: the built-in tool "file_search"`,
+		`"input":"hi","tool_choice":{"type":"web_search"}`:                                      "tool_choice: ",
+		`"input":"hi","prompt":{"id":"p"}`:                                                      "prompt: ",
+		`"input":"hi","reasoning":{"effort":"extreme"}`:                                         "reasoning.effort: must be",
+		`"input":"hi","text":{"format":{"type":"grammar"}}`:                                     "text.format.type: ",
+		`"input":"hi","tools":[{"type":"web_search"}],"tool_choice":"required"`:                 "tool_choice: a forced call",
+		`"input":"hi","tools":[{"type":"namespace","name":"` + strings.Repeat("n", 257) + `"}]`: "tools.0.name: must be",
 		`"input":[]`:                "input: at least one",
 		`"input":[7]`:               "input.0: must be an object",
 		`"input":[{"role":"tool"}]`: "input.0.role: must be",
@@ -164,5 +166,23 @@ func TestAnEnvelopeOfVersionOneOpensOnlyForItsSigner(t *testing.T) {
 		if got != "" {
 			t.Errorf("got %s", got)
 		}
+	}
+}
+
+func TestWhatFollowsACutAnswerStaysInItsPlaceOnLaterTurns(t *testing.T) {
+	const cut = `{"role":"user","content":"hi"},{"id":"msg_A_sl0","role":"assistant","content":"So"},{"id":"rs_A_sl1","type":"reasoning"}`
+	const later = cut + `,{"id":"msg_B_sl0","role":"assistant","content":"Then"},{"id":"msg_B_sl1","role":"assistant","content":"."},{"role":"user","content":"ok"}`
+	for _, p := range []pair{responsesOnMessages, responsesOnChat} {
+		first, second := gjson.Get(p.request(t, `{"input":[`+cut+`]}`, to{}), "messages"), gjson.Get(p.request(t, `{"input":[`+later+`]}`, to{}), "messages")
+		if first.Get("#").Int() != 3 || second.Get("#").Int() != 5 || !strings.HasPrefix(second.Raw, strings.TrimSuffix(first.Raw, "]")) {
+			t.Errorf("got %s\nand then %s", first.Raw, second.Raw)
+		}
+	}
+}
+
+func TestInstructionsStayInTheInputWhereOpenAILooksForThem(t *testing.T) {
+	const system = `{"role":"system","content":"Say JSON."}`
+	for _, body := range []string{`{"messages":[` + system + `]}`, `{"response_format":{"type":"json_object"},"messages":[` + system + `,{"role":"user","content":"hi"}]}`} {
+		sameJSON(t, gjson.Get(chatOnResponses.request(t, body, to{}), "[instructions,input.0.content.0.text]").Raw, `["Say JSON."]`)
 	}
 }

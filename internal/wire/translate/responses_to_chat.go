@@ -35,9 +35,6 @@ func responsesToChat(t *Translation, in *node) *node {
 			b.say(textOf("", item.Get("content").Items()))
 		}
 	}
-	if b.endAnswer(); len(b.waiting) == 0 && len(b.turns) > 0 && b.turns[len(b.turns)-1].Get("role").Is("assistant") {
-		b.add("user", []*node{textPart("text", jsontree.Text(goOn))})
-	}
 	out := t.begin(in).Set("max_tokens", in.Get("max_output_tokens")).Set("reasoning_effort", in.Get("reasoning").Get("effort"))
 	b.finish(t, out, "parameters")
 	switch format := in.Get("text").Get("format"); format.Type() {

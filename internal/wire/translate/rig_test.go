@@ -27,7 +27,7 @@ var (
 	responsesOnMessages = pair{responses.Format, messages.Format}
 	responsesOnChat     = pair{responses.Format, chat.Format}
 
-	allPairs = []pair{messagesOnChat, messagesOnResponses, chatOnMessages, chatOnResponses, responsesOnMessages, responsesOnChat}
+	allPairs = []pair{messagesOnChat, messagesOnResponses, chatOnMessages, chatOnResponses, responsesOnMessages, responsesOnChat, {responses.Format, responses.Format}}
 )
 
 func (p pair) String() string { return p.caller.String() + " on " + p.provider.String() }

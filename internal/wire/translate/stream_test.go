@@ -74,10 +74,11 @@ func TestToolCallsComeOutOneBlockAtATime(t *testing.T) {
 			"[0,a,f] [0,{] [0,}] [0] [1,b,g] [1,{]"},
 		"interleaved": {[]string{call(`"index":0,"id":"a",`, "f", `{\"k\":\"}`), call(`"index":1,"id":"b",`, "g", "{"), call(`"index":1,`, "", "}"), call(`"index":0,`, "", `\"}`)},
 			"[0,a,f] [0,{k:}] [0,}] [0] [1,b,g] [1,{}]"},
-		"one index for all":  {[]string{call(`"index":0,"id":"a",`, "f", "{}"), call(`"index":0,"id":"b",`, "f", "{}")}, "[0,a,f] [0,{}] [0] [1,b,f] [1,{}]"},
-		"id and name repeat": {[]string{call(`"id":"a",`, "f", ""), call(`"id":"a",`, "f", "{"), call(`"id":"a",`, "f", "}")}, "[0,a,f] [0,{] [0,}]"},
-		"a name in pieces":   {[]string{call(`"id":"a",`, "get_", ""), call("", "time", "{}")}, "[0,a,get_time] [0,{}]"},
-		"text inside a call": {[]string{call(`"id":"a",`, "f", "{"), `"content":"x"`, call("", "", "}")}, "[0,a,f] [0,{] [0,}] [0] [1] [1,x]"},
+		"one index for all":             {[]string{call(`"index":0,"id":"a",`, "f", "{}"), call(`"index":0,"id":"b",`, "f", "{}")}, "[0,a,f] [0,{}] [0] [1,b,f] [1,{}]"},
+		"id and name repeat":            {[]string{call(`"id":"a",`, "f", ""), call(`"id":"a",`, "f", "{"), call(`"id":"a",`, "f", "}")}, "[0,a,f] [0,{] [0,}]"},
+		"a name repeats after its call": {[]string{call(`"id":"a",`, "f", "{}"), call(`"id":"a",`, "f", "")}, "[0,a,f] [0,{}]"},
+		"a name in pieces":              {[]string{call(`"id":"a",`, "get_", ""), call("", "time", "{}")}, "[0,a,get_time] [0,{}]"},
+		"text inside a call":            {[]string{call(`"id":"a",`, "f", "{"), `"content":"x"`, call("", "", "}")}, "[0,a,f] [0,{] [0,}] [0] [1] [1,x]"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			out, err := relay(messagesOnChat.asked(t), strings.NewReader(chunks(c.deltas...)))
@@ -153,5 +154,14 @@ func TestCutMessagesStreamGetsNoChatEnding(t *testing.T) {
 	cut, _, _ := strings.Cut(textThenTwoCalls, "event: message_stop")
 	if out, _ := relay(chatOnMessages.asked(t), strings.NewReader(cut)); strings.Contains(out, `"finish_reason":"`) || strings.Contains(out, "[DONE]") {
 		t.Errorf("got %s", out)
+	}
+}
+
+func TestCallsWithOneIndexAndOneIDStayApart(t *testing.T) {
+	out, _ := relay(messagesOnChat.asked(t), strings.NewReader(
+		chunks(chatCalls("f", "{}"), chatCalls("g", ""), `"tool_calls":[{"function":{"arguments":"{\"a\":1}"}}]`)+finishChunk("stop")))
+	calls := accumulateMessages(t, out).Get("content")
+	if sameJSON(t, calls.Get("#.[name,input]").Raw, `[["f",{}],["g",{"a":1}]]`); calls.Get("0.id").Str == calls.Get("1.id").Str {
+		t.Errorf("got %s", calls.Raw)
 	}
 }

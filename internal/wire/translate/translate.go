@@ -38,12 +38,13 @@ type translator struct {
 }
 
 var translators = map[pair]translator{
-	{messages.Format, chat.Format}:      {plainMessages, messagesToChat, readChat, writeMessages},
-	{messages.Format, responses.Format}: {plainMessages, messagesToResponses, readResponses, writeMessages},
-	{chat.Format, messages.Format}:      {plainChat, chatToMessages, readMessages, writeChat},
-	{chat.Format, responses.Format}:     {plainChat, chatToResponses, readResponses, writeChat},
-	{responses.Format, messages.Format}: {plainResponses, responsesToMessages, readMessages, writeResponses},
-	{responses.Format, chat.Format}:     {plainResponses, responsesToChat, readChat, writeResponses},
+	{messages.Format, chat.Format}:       {plainMessages, messagesToChat, readChat, writeMessages},
+	{messages.Format, responses.Format}:  {plainMessages, messagesToResponses, readResponses, writeMessages},
+	{chat.Format, messages.Format}:       {plainChat, chatToMessages, readMessages, writeChat},
+	{chat.Format, responses.Format}:      {plainChat, chatToResponses, readResponses, writeChat},
+	{responses.Format, messages.Format}:  {plainResponses, responsesToMessages, readMessages, writeResponses},
+	{responses.Format, chat.Format}:      {plainResponses, responsesToChat, readChat, writeResponses},
+	{responses.Format, responses.Format}: {plainResponses, responsesToResponses, readResponses, writeResponses}, // see Needed
 }
 
 // Carries reports whether requests in one format can be translated to another. Request

@@ -17,7 +17,7 @@ type chatWriter struct {
 
 func writeChat(a *answer) writer { return &chatWriter{answer: a} }
 
-func (w *chatWriter) check() error { return w.checkNames() }
+func (w *chatWriter) check() error { return w.checkWhole() }
 
 func (w *chatWriter) completion(object string) *node {
 	return jsontree.Object().SetText("id", w.idOr("chatcmpl-")).SetText("object", object).
@@ -106,8 +106,8 @@ func (w *chatWriter) send(dst []byte, delta, finishReason *node) []byte {
 }
 
 func (w *chatWriter) start(dst []byte) []byte {
-	head := w.completion("chat.completion.chunk").AppendTo([]byte("data: "))
-	w.head = append(head[:len(head)-len("}")], `,"choices":`...)
+	w.head = w.completion("chat.completion.chunk").AppendTo([]byte("data: "))
+	w.head = append(w.head[:len(w.head)-len("}")], `,"choices":`...)
 	return w.send(dst, jsontree.Object().SetText("role", "assistant"), jsontree.Null())
 }
 

@@ -18,10 +18,10 @@ func writeMessages(a *answer) writer { return messagesWriter{a} }
 func (w messagesWriter) check() error {
 	for _, b := range w.blocks {
 		if b.kind == call && w.ending != limited && toolInput(b.content()) == nil {
-			return cmp.Or(w.checkNames(), errArguments)
+			return cmp.Or(w.checkWhole(), errArguments)
 		}
 	}
-	return w.checkNames()
+	return w.checkWhole()
 }
 
 func (w messagesWriter) body() *node {

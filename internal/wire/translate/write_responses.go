@@ -3,6 +3,7 @@ package translate
 import (
 	"cmp"
 	"strconv"
+	"strings"
 	"time"
 
 	"sluice/internal/wire/jsontree"
@@ -23,7 +24,7 @@ type responsesWriter struct {
 
 func writeResponses(a *answer) writer { return &responsesWriter{answer: a, output: jsontree.Array()} }
 
-func (w *responsesWriter) check() error { return w.checkNames() }
+func (w *responsesWriter) check() error { return w.checkWhole() }
 
 // itemShape is how one type of item is written.
 type itemShape struct {
@@ -55,8 +56,20 @@ func (w *responsesWriter) shapeOf(b *block) itemShape {
 	}
 }
 
+// itemMark is in the id of each item that Sluice writes, between the answer's id and the item's number.
+const itemMark = "_sl"
+
 func (w *responsesWriter) itemID(b *block) string {
-	return w.shapeOf(b).idPrefix + w.id + "_" + strconv.Itoa(b.index)
+	return w.shapeOf(b).idPrefix + w.id + itemMark + strconv.Itoa(b.index)
+}
+
+// answerOf returns the id of the answer that Sluice wrote an item for, or "".
+func answerOf(item *node) string {
+	_, rest, _ := strings.Cut(item.Get("id").Text(), "_")
+	if id, _, ours := strings.Cut(rest, itemMark); ours {
+		return id
+	}
+	return ""
 }
 
 // emptyItem returns an item as it opens. Clients add the deltas to it.
@@ -104,9 +117,9 @@ func part(shape itemShape, text *node) *node {
 	return p
 }
 
-// isCut reports whether the answer ended inside a call.
+// isCut reports whether the answer ended at a call. Its arguments may look whole, and not be.
 func (w *responsesWriter) isCut(b *block) bool {
-	return b.kind == call && w.ending != ended && b == w.blocks[len(w.blocks)-1] && (len(b.text) == 0 || toolInput(b.content()) == nil)
+	return b.kind == call && w.ending != ended && b == w.blocks[len(w.blocks)-1]
 }
 
 // input returns a call's arguments as its kind of tool takes them.
