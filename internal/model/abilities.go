@@ -69,6 +69,14 @@ const (
 	ChatToolsNever
 )
 
+// PlainEffort returns an effort's name in the API. Codex has two of its own above the highest.
+func PlainEffort(name string) string {
+	if name == "ultra" || name == "persistent" {
+		return "max"
+	}
+	return name
+}
+
 // NearestEffort returns the one of some efforts that is closest to the one asked for.
 // Of two as close, that nearer to "high" wins. It is "none" only if that was asked for.
 func NearestEffort(asked string, among []string) (nearest string) {

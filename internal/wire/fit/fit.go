@@ -157,10 +157,7 @@ func (f *fitter) stops(name string) {
 
 // effort returns the effort to send for the one that was asked for, or nil for none.
 func (f *fitter) effort(stated *jsontree.Node) *jsontree.Node {
-	asked := stated.Text()
-	if asked == "ultra" || asked == "persistent" { // Codex's own, above the API's
-		asked = "max"
-	}
+	asked := model.PlainEffort(stated.Text())
 	nearest := asked
 	switch {
 	case f.NoReasoning:

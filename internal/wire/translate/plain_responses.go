@@ -3,6 +3,7 @@ package translate
 import (
 	"cmp"
 
+	"sluice/internal/model"
 	"sluice/internal/wire/jsonscan"
 	"sluice/internal/wire/jsontree"
 )
@@ -34,8 +35,8 @@ func plainResponses(t *Translation, in *node) (err error) {
 	if err = cmp.Or(p.checkSettings(in), each(in, "tools", p.topLevelTool), each(in, "input", p.item)); err != nil {
 		return err
 	}
-	if p.effort.Is("ultra") || p.effort.Is("persistent") { // Codex's own, above the API's
-		p.effort = jsontree.Text("max")
+	if p.effort.Kind() == jsontree.KindString {
+		p.effort = jsontree.Text(model.PlainEffort(p.effort.Text()))
 	}
 	if p.endAnswer(); len(p.items) == 0 {
 		return wrong("input", "at least one message is required")
