@@ -42,7 +42,7 @@ func (x *exchange) abandon(ctx context.Context) {
 	if ticket := x.ticket.Swap(nil); ticket != nil {
 		ticket.Cancel(ctx)
 	}
-	x.last = nil
+	x.last, x.failed = nil, nil // they refer to the body
 	x.settle(ctx)
 	x.dropBody()
 }

@@ -60,7 +60,7 @@ func (in *Input) UseModel(t *Target, model string) {
 
 // Changes reports whether a target has another format or model than a request.
 func (t *Target) Changes(req *wire.Request) bool {
-	return t.Format != req.Format || t.Model != "" && t.Model != req.Model
+	return t.Format != req.Format || req.IsMappedTo(t.Model)
 }
 
 // preferSighted puts last the targets that would get notes in place of a request's images.

@@ -23,7 +23,7 @@ type Splice struct {
 // changes are slices of Body, so nothing is copied and no other byte moves.
 func (r *Request) Patch(p Patch) [][]byte {
 	splices := make([]Splice, 0, 2)
-	if p.Model != "" && p.Model != r.Model {
+	if r.IsMappedTo(p.Model) {
 		splices = append(splices, r.Set(r.root, "model", r.model, Marshal(p.Model)))
 	}
 	if p.IncludeUsage && r.AskUsage != nil {
@@ -32,6 +32,9 @@ func (r *Request) Patch(p Patch) [][]byte {
 	slices.SortStableFunc(splices, func(a, b Splice) int { return a.From - b.From })
 	return spliced(r.Body, splices)
 }
+
+// IsMappedTo reports whether a target's model is another than the request's. An empty one is not.
+func (r *Request) IsMappedTo(model string) bool { return model != "" && model != r.Model }
 
 // Root returns the span of the body's outermost object.
 func (r *Request) Root() jsonscan.Span { return r.root }

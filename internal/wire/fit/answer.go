@@ -19,7 +19,7 @@ type AnswerIDs struct {
 
 // NewAnswerIDs returns nil if the target's ids need no looking at. Only Messages has rules for them.
 func NewAnswerIDs(req *wire.Request, t wire.Target) *AnswerIDs {
-	if t.Format != messages.Format || t.Model == "" || t.Model == req.Model || t.Family == model.Claude {
+	if t.Format != messages.Format || !req.IsMappedTo(t.Model) || t.Family == model.Claude {
 		return nil
 	}
 	return &AnswerIDs{request: req.Body, given: map[string]bool{}}

@@ -73,7 +73,7 @@ func Translated(body *jsontree.Node, t wire.Target) Result {
 // Native returns a request for a target of its own format. Unless that is another model,
 // it is the caller's bytes, less any reasoning that the target cannot read.
 func Native(req *wire.Request, t wire.Target) Result {
-	remapped, drop := t.Model != "" && t.Model != req.Model, byFormat[t.Format].dropThoughts
+	remapped, drop := req.IsMappedTo(t.Model), byFormat[t.Format].dropThoughts
 	cleared := drop != nil && (req.HasEnvelope || t.NoThoughts)
 	result := Result{Body: req.Patch(wire.Patch{Model: t.Model, IncludeUsage: true}), Limit: req.MaxTokens}
 	if !remapped && !cleared || req.Size > MaxSize {

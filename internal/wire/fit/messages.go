@@ -102,17 +102,17 @@ func systemAsUser(content *jsontree.Node) *jsontree.Node {
 	return jsontree.Object().SetText("role", "user").Set("content", blocks)
 }
 
-// Budgets are the tokens of thinking that each effort stands for.
-var Budgets = map[string]int64{"minimal": minBudget, "low": 2_048, "medium": 8_192, "high": 16_384, "xhigh": 24_576, "max": 32_768}
+// budgets are the tokens of thinking that each effort stands for.
+var budgets = map[string]int64{"minimal": minBudget, "low": 2_048, "medium": 8_192, "high": 16_384, "xhigh": 24_576, "max": 32_768}
 
 const minBudget = 1_024
 
 // EffortOf returns the effort that a budget stands for, among those that every model knows.
 func EffortOf(budget int64) string {
 	switch {
-	case budget >= Budgets["high"]:
+	case budget >= budgets["high"]:
 		return "high"
-	case budget > 0 && budget < Budgets["medium"]:
+	case budget > 0 && budget < budgets["medium"]:
 		return "low"
 	}
 	return "medium"
@@ -174,7 +174,7 @@ func (f *fitter) thinkingMode(thinking, effort *jsontree.Node) (_, _ *jsontree.N
 	case kind == "enabled" && f.limit > 0 && thinking.Get("budget_tokens").Count() >= f.limit:
 		return f.budgeted(f.limit), effort
 	case kind == "adaptive" && !f.AdaptiveThinking && (f.written || f.Family == model.Claude && f.Context > 0):
-		return f.budgeted(cmp.Or(Budgets[effort.Text()], Budgets["high"])), effort
+		return f.budgeted(cmp.Or(budgets[effort.Text()], budgets["high"])), effort
 	case kind == "adaptive" && f.NoBudget && f.written:
 		thinking.SetText("display", "summarized")
 	}
